@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from topostore.kernels.sorting import ranks, sorted_with_order, z_order
+from topostore.kernels.sorting import lexical_order, ranks, sorted_with_order, z_order
 
 
 @pytest.mark.parametrize("count", [0, 1, 1000])
@@ -21,3 +21,8 @@ def test_z_order_interleaves_the_bits(limit):
     pairs = np.random.default_rng(0).integers(0, limit, (200, 2), np.int32)
     codes = ["".join(map("".join, zip(f"{a:032b}", f"{b:032b}", strict=True))) for a, b in pairs]
     assert z_order(*pairs.T).tolist() == sorted(range(200), key=codes.__getitem__)
+
+
+def test_lexical_order_is_numpys():
+    keys = np.random.default_rng(0).integers(-3, 3, (3, 500))
+    assert lexical_order(*keys).tolist() == np.lexsort(keys[::-1]).tolist()

@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pytest
 
+import topostore
 from tests.landscapes import random_grid
 from topostore.extraction.drainage import drain
 from topostore.kernels import sweeps
@@ -31,3 +32,11 @@ def test_ties_fall_alike_on_any_number_of_threads(seed, monkeypatch):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
         results.append(routed(grid, np.empty((0, 2), np.int64)))
     np.testing.assert_equal(*results)
+
+
+@pytest.mark.parametrize("method", ["dinf", "dinf-ltd", "hybrid"])
+def test_bands_share_out_flow_as_one_sweep_does(method, monkeypatch):
+    grid = random_grid(1, (150, 40))
+    whole = topostore.flow(grid, method).area
+    monkeypatch.setattr(sweeps, "_MIN_BAND_ROWS", 4)
+    np.testing.assert_allclose(topostore.flow(grid, method).area, whole, rtol=1e-6)

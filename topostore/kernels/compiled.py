@@ -37,13 +37,14 @@ def inlined(function: Function) -> Function:
     """For a small helper in a hot loop, where passing arrays would cost more than its work.
 
     Only kernels can call it: a way in from Python would take longer to compile than it does.
+    It counts no references to arrays, so it may neither make nor return one.
     """
-    return _compiled(function, forceinline=True, no_cpython_wrapper=True)
+    return _compiled(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
 def in_bands(band_kernel: Callable[..., Any], first: int, stop: int, *arrays: Any) -> list[Any]:
     """Call `band_kernel(top, bottom, *arrays)` on bands of the rows `first` to `stop`, at once."""
-    threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    threads = numba.config.NUMBA_NUM_THREADS
     count = max(1, min(threads, (stop - first) // _MIN_BAND_ROWS))
     limits = np.linspace(first, stop, count + 1).astype(int).tolist()
     if count == 1:

@@ -12,7 +12,8 @@ import numpy as np
 from topostore.kernels.compiled import Array, in_bands, inlined, kernel
 from topostore.kernels.facets import CARDINALS, DIAGONALS, FIRST_DIRECTION
 from topostore.kernels.lattice import CULVERT, neighbour_steps
-from topostore.kernels.slopelines import count_donors, transverse_deviations
+from topostore.kernels.slopelines import count_waits, transverse_deviations
+from topostore.kernels.sweeps import release, sweep
 
 
 def divergent_cells(z: Array, dx: Array, dy: Array, threshold: float) -> Array:
@@ -65,9 +66,8 @@ def least_deviation(
     if memory == 0:
         in_bands(_choose_locally, 1, len(z) - 1, *grids, dx, dy, angular)
     else:
-        waiting = count_donors(candidates).ravel()
-        inflow, ready = np.zeros((z.size, 2)), np.empty(z.size, np.int32)
-        _choose_along_paths(*grids, dx, dy, angular, float(memory), weight, waiting, inflow, ready)
+        sums = (weight, count_waits(candidates), np.zeros((z.size, 2)))
+        sweep(_choose_along_paths, z.shape, *grids, dx, dy, angular, float(memory), *sums)
     return share
 
 
@@ -137,6 +137,8 @@ def _choose_locally(
 
 @kernel
 def _choose_along_paths(
+    first: int,
+    stop: int,
     z: Array,
     candidates: Array,
     divergent: Array,
@@ -149,12 +151,13 @@ def _choose_along_paths(
     weight: Array,
     waiting: Array,
     inflow: Array,
-    ready: Array,
 ) -> None:
     """`inflow` sums the area and the area × deviation that reach each cell (equation 9)."""
     width = len(z) // len(dx)
     steps = neighbour_steps(width)
-    for start in range(len(z)):
+    ready = np.empty(len(z), np.int32)
+    for start in range(first, stop):
+        waiting[start] -= 1
         if waiting[start]:
             continue
         cell, depth = start, 0
@@ -177,23 +180,15 @@ def _choose_along_paths(
                     inflow[second, 0] += area * part
                     inflow[second, 1] += area * part * other
                     area -= area * part
-                    depth = _release(waiting, ready, depth, second, start)
+                    depth = release(waiting, ready, depth, second)
                 receiver = cell + steps[way]
                 inflow[receiver, 0] += area
                 inflow[receiver, 1] += area * deviation
-                depth = _release(waiting, ready, depth, receiver, start)
+                depth = release(waiting, ready, depth, receiver)
             if depth == 0:
                 break
             depth -= 1
             cell = int(ready[depth])
-
-
-@inlined
-def _release(waiting: Array, ready: Array, depth: int, cell: int, scan: int) -> int:
-    """One donor of `cell` is done. After the last it goes on the stack, if the scan is past it."""
-    waiting[cell] -= 1
-    ready[depth] = cell
-    return depth + ((waiting[cell] == 0) & (cell < scan))
 
 
 def keep_acyclic(
@@ -245,21 +240,24 @@ def _keep_acyclic(
 
 def accumulate_shares(direction: Array, ways: Array, share: Array, amount: Array) -> None:
     """Add to each cell's float64 `amount` the shares of all that drains through it. Linear."""
-    grids = (grid.ravel() for grid in (direction, ways, share, count_donors(ways), amount))
-    _accumulate_shares(neighbour_steps(ways.shape[1]), np.empty(ways.size, np.int32), *grids)
+    grids = (grid.ravel() for grid in (direction, ways, share, count_waits(ways), amount))
+    sweep(_accumulate_shares, ways.shape, neighbour_steps(ways.shape[1]), *grids)
 
 
 @kernel
 def _accumulate_shares(
+    first: int,
+    stop: int,
     steps: Array,
-    ready: Array,
     direction: Array,
     ways: Array,
     share: Array,
     waiting: Array,
     amount: Array,
 ) -> None:
-    for start in range(len(ways)):
+    ready = np.empty(len(ways), np.int32)
+    for start in range(first, stop):
+        waiting[start] -= 1
         if waiting[start]:
             continue
         cell, depth = start, 0
@@ -271,9 +269,9 @@ def _accumulate_shares(
                     second, part = cell + steps[FIRST_DIRECTION[other]], total * share[cell]
                     amount[second] += part
                     total -= part
-                    depth = _release(waiting, ready, depth, second, start)
+                    depth = release(waiting, ready, depth, second)
                 amount[cell + steps[way]] += total
-                depth = _release(waiting, ready, depth, cell + steps[way], start)
+                depth = release(waiting, ready, depth, cell + steps[way])
             if depth == 0:
                 break
             depth -= 1

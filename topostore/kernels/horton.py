@@ -6,7 +6,7 @@ import numpy as np
 
 from topostore.kernels.compiled import Array, in_bands, inlined, kernel
 from topostore.kernels.lattice import CULVERT, NO_DATA, neighbour_steps
-from topostore.kernels.slopelines import count_donors
+from topostore.kernels.slopelines import count_waits
 
 SOURCE = 8
 """In `main_donor`, a cell that nothing drains into."""
@@ -38,7 +38,7 @@ def horton_streams(direction: Array, bits: Array) -> Streams:
     cell_count = np.ones(direction.shape, np.int32)
     steps = neighbour_steps(direction.shape[1])
     grids = (direction.ravel(), order.ravel(), main_donor.ravel())
-    _strahler(steps, *grids, count_donors(bits).ravel(), meeting.ravel(), cell_count.ravel())
+    _strahler(steps, *grids, count_waits(bits), meeting.ravel(), cell_count.ravel())
     in_bands(_extend_to_sources, 0, len(direction), direction.shape[1], steps, *grids)
     return Streams(order, main_donor, cell_count)
 
@@ -56,7 +56,8 @@ def _strahler(
     """Until a cell is done, `order` is its donors' highest, and `meeting` says two have it."""
     for start in range(len(direction)):
         cell = start
-        while cell <= start and waiting[cell] == 0 and direction[cell] != NO_DATA:
+        waiting[cell] -= 1
+        while waiting[cell] == 0 and direction[cell] != NO_DATA:
             own = max(order[cell] + meeting[cell], 1)
             order[cell], way = own, direction[cell]
             if way >= CULVERT:

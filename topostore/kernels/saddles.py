@@ -13,6 +13,7 @@ import numpy as np
 
 from topostore.kernels.compiled import Array, in_bands, inlined, int64, kernel
 from topostore.kernels.lattice import NONE, neighbour_steps
+from topostore.kernels.sorting import lexical_order
 
 OUTSIDE = 0
 """The basin of all cells that drain to an outlet. Pit basins count from 1."""
@@ -42,8 +43,8 @@ def find_saddles(z: Array, edge: Array, basin: Array, basin_count: int, culverts
     # NONE indexes the frame's last cell, which has no height and no basin.
     height = np.fmax(z.ravel()[first], z.ravel()[second]).astype(np.float64)
     basins = np.maximum(basin.ravel()[cells], OUTSIDE)
-    order = np.lexsort((second, kind << 32 | first, height))
-    low, high = basins[order].min(axis=1), basins[order].max(axis=1)
+    order = lexical_order(np.unique(height, return_inverse=True)[1], kind << 31 | first, second)
+    low, high = np.minimum(*basins.T)[order], np.maximum(*basins.T)[order]
     _, lowest = np.unique(low.astype(np.int64) << 32 | high, return_index=True)
     order = order[np.sort(lowest[(low != high)[lowest]])]
     return Saddles(height[order], kind[order].astype(np.uint8), cells[order], basins[order])
@@ -76,7 +77,7 @@ def _lowest_passes(
     pairs, heights = np.empty(most, np.int64), np.empty(most, np.float64)
     passes = np.empty((most, 3), np.int64)
     steps = neighbour_steps(width)
-    count = 0
+    count, last_pair, entry = 0, NONE, 0
     for cell in range(top * width, bottom * width):
         own = int64(basin[cell])
         if own == NONE:
@@ -93,7 +94,9 @@ def _lowest_passes(
                 height = max(height, z[neighbour])
             if other == own or other == NONE:
                 continue
-            entry = _entry_for(slots, pairs, min(own, other) << 32 | max(own, other), count)
+            pair = min(own, other) << 32 | max(own, other)
+            if pair != last_pair:
+                last_pair, entry = pair, _entry_for(slots, pairs, pair, count)
             if entry == count:
                 count += 1
             elif height > heights[entry] or (height == heights[entry] and kind >= passes[entry, 2]):

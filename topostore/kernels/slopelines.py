@@ -14,35 +14,33 @@ import numpy as np
 from topostore.kernels.compiled import Array, in_bands, inlined, int64, kernel
 from topostore.kernels.facets import CARDINALS, DIAGONALS, FIRST_DIRECTION
 from topostore.kernels.lattice import neighbour_steps
-from topostore.kernels.sweeps import sweep
+from topostore.kernels.sweeps import release, sweep
 
 
-def count_donors(candidates: Array) -> Array:
-    """How many neighbours have each cell as a candidate."""
-    donors = np.zeros(candidates.shape, np.uint8)
-    in_bands(_count_donors, 1, len(candidates) - 1, candidates, donors)
-    return donors
+def count_waits(candidates: Array) -> Array:
+    """What each cell waits for in a sweep: the neighbours that have it as a candidate, and 1."""
+    waiting = np.ones(candidates.shape, np.uint8)
+    in_bands(_count_waits, 1, len(candidates) - 1, candidates, waiting)
+    return waiting.ravel()
 
 
 @kernel
-def _count_donors(top: int, bottom: int, candidates: Array, donors: Array) -> None:
+def _count_waits(top: int, bottom: int, candidates: Array, waiting: Array) -> None:
     for row in range(top, bottom):
         above, here, below = candidates[row - 1], candidates[row], candidates[row + 1]
-        counts = donors[row]
+        counts = waiting[row]
         for i in range(len(here) - 2):
             count = (here[i] & 1) + (above[i] >> 1 & 1) + (above[i + 1] >> 2 & 1)
             count += (above[i + 2] >> 3 & 1) + (here[i + 2] >> 4 & 1) + (below[i + 2] >> 5 & 1)
-            counts[i + 1] = count + (below[i + 1] >> 6 & 1) + (below[i] >> 7)
+            counts[i + 1] = 1 + count + (below[i + 1] >> 6 & 1) + (below[i] >> 7)
 
 
 def least_transverse_deviation(
     z: Array, dx: Array, dy: Array, weight: Array, candidates: Array, direction: Array
 ) -> None:
     """Settle `direction` for each cell with two candidates."""
-    waiting = count_donors(candidates).ravel()
-    waiting += 1
     inflow = np.zeros((z.size, 2))
-    grids = (z.ravel(), candidates.ravel(), direction.ravel(), waiting)
+    grids = (z.ravel(), candidates.ravel(), direction.ravel(), count_waits(candidates))
     sweep(_least_transverse_deviation, z.shape, *grids, dx, dy, weight, inflow)
 
 
@@ -104,17 +102,12 @@ def _least_transverse_deviation(
                     deviation = by_side if takes_side else by_corner
                     way = side if takes_side else corner
                     direction[cell] = way
-                    passed = cell + steps[side + corner - way]
-                    waiting[passed] -= 1
-                    ready[depth] = passed
-                    depth += waiting[passed] == 0
+                    depth = release(waiting, ready, depth, cell + steps[side + corner - way])
                 receiver = cell + steps[way]
                 area += weight[row]
                 inflow[receiver, 0] += area
                 inflow[receiver, 1] += area * deviation
-                waiting[receiver] -= 1
-                ready[depth] = receiver
-                depth += waiting[receiver] == 0
+                depth = release(waiting, ready, depth, receiver)
             if depth == 0:
                 break
             depth -= 1

@@ -10,6 +10,14 @@ def stable_order(keys: Array) -> Array:
     return sorted_with_order(keys)[1]
 
 
+def lexical_order(*keys: Array) -> Array:
+    """By the first key, then the second, and so on."""
+    order = stable_order(keys[-1])
+    for key in keys[-2::-1]:
+        order = order[stable_order(key[order])]
+    return order
+
+
 def sorted_with_order(keys: Array) -> tuple[Array, Array]:
     """The keys in order, and where each was. Its position rides in each key's low bits."""
     bits = len(keys).bit_length()

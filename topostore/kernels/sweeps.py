@@ -11,6 +11,8 @@ from typing import Any
 
 import numba
 
+from topostore.kernels.compiled import Array, inlined
+
 _MIN_BAND_ROWS = 512
 _MAX_BANDS = 16
 
@@ -25,7 +27,15 @@ def sweep(scan: Callable[..., None], shape: tuple[int, ...], *arrays: Any) -> No
     seams = [rows * band // count * width for band in range(1, count)]
     firsts = [0, *(seam + width for seam in seams)]
     stops = [*(seam - width for seam in seams), rows * width]
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
         list(pool.map(lambda first, stop: scan(first, stop, *arrays), firsts, stops))
     for seam in seams:
         scan(seam - width, seam + width, *arrays)
+
+
+@inlined
+def release(waiting: Array, ready: Array, depth: int, cell: int) -> int:
+    """One donor of `cell` is done. After the last it goes on the stack; returns the new depth."""
+    waiting[cell] -= 1
+    ready[depth] = cell
+    return depth + (waiting[cell] == 0)
