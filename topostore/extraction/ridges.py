@@ -16,7 +16,7 @@ from topostore.kernels.faces import Faces
 from topostore.kernels.flow import Flow
 from topostore.kernels.forest import order_breaks, subtree_maxima
 from topostore.kernels.lattice import CULVERT, NONE
-from topostore.kernels.links import cut_into_links
+from topostore.kernels.links import Links, cut_into_links
 from topostore.kernels.ridges import draw_ridges, find_summits, select_ridge_faces
 from topostore.kernels.sums import ground_lengths
 
@@ -70,23 +70,31 @@ def ridge_tables(grid: Grid, faces: Faces, feet: tuple[Feet, Feet], least: float
     ridge.area[:] *= grid.unit_area
     # A link starts at every foot, so that each pruning keeps or drops it whole.
     links = cut_into_links(parent, ridge.area, faces.is_marked(ridge.face))
-    count = len(links.parent)
     del parent
-
     tops = ridge.face[links.last_point], ridge.exit[links.last_point]
-    north, south = label_subtrees(faces, *tops)
-    borders = trace_borders(north, south, faces.split)
-    del north, south
-    yield "dispersal_border", bundled_border_table(grid, borders, CELL_CENTRES)
-    del borders
-
-    dispersal_area = ridge.area[links.last_point]
     junction_area, endorheic_area = (
         subtree_maxima(links.parent, _largest_at(ridge.face[links.first_point], at, kind.area))
         for at, kind in zip(foot_faces, feet, strict=True)
     )
-    vertices, offsets, end_faces = draw_ridges(grid.z, faces, ridge, links)
-    del faces, ridge
+    areas = ridge.area[links.last_point], junction_area, endorheic_area
+    tables = _link_tables(grid, links, areas, *draw_ridges(grid.z, faces, ridge, links))
+    del ridge, links
+    # These take the server longest, so they go first.
+    yield from tables
+
+    borders = trace_borders(*label_subtrees(faces, *tops), faces.split)
+    yield "dispersal_border", bundled_border_table(grid, borders, CELL_CENTRES)
+
+
+def _link_tables(
+    grid: Grid,
+    links: Links,
+    areas: tuple[Array, Array, Array],
+    vertices: Array,
+    offsets: Array,
+    end_faces: Array,
+) -> Tables:
+    count, (dispersal_area, junction_area, endorheic_area) = len(links.parent), areas
     length = ground_lengths(vertices, offsets, grid.dx, grid.dy)
     georeference(grid, vertices)
     roots = np.flatnonzero(links.parent == NONE)
@@ -110,7 +118,6 @@ def ridge_tables(grid: Grid, faces: Faces, feet: tuple[Feet, Feet], least: float
     }  # fmt: skip
 
     nodes = vertices[np.append(offsets[:-1], offsets[roots[first_root] + 1] - 1)]
-    del vertices
     kind = np.append(links.last > np.arange(count), np.full(len(first_root), 2))
     yield "ridge_node", {
         "id": row_ids(len(nodes)),

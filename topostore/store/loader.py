@@ -52,8 +52,9 @@ def store_terrain(
             sequence = "SELECT nextval(pg_get_serial_sequence('topo.terrain', 'id'))"
             (terrain_id,) = next(connection.execute(sequence))
             staged = Staging(connection, parents, terrain_id, srid)
-            staged.write(extraction.tables(progress), progress, extraction.grid.z.size)
-            row = _terrain_row(extraction) | {"id": terrain_id, "name": name, "srid": srid}
+            with staged.writing(extraction.tables(progress), extraction.grid.z.size):
+                progress("storing and indexing")
+                row = _terrain_row(extraction) | {"id": terrain_id, "name": name, "srid": srid}
             options = options | {"holes": extraction.grid.holes}  # A Grid may come ready read.
             row |= {"row_counts": Jsonb(staged.row_counts), "options": Jsonb(_storable(options))}
 
@@ -81,7 +82,7 @@ def store_layer(
                     f"{terrain.name!r} was replaced or dropped meanwhile. Try again."
                 )
             staged = Staging(connection, parents, terrain.id, terrain.srid)
-            staged.write(tables, silent)
+            staged.write(tables)
             locks.take_turn(connection)
             with swap.making_way(connection, terrain, staged.row_counts, others_too=False):
                 connection.execute(

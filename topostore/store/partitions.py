@@ -55,7 +55,7 @@ def read_parents(connection: Connection) -> dict[str, Parent]:
     }
 
 
-def write_partition(
+def fill_partition(
     connection: Connection, schema: str, parent: Parent, table: Table, terrain_id: int, srid: int
 ) -> None:
     """The transaction that makes a table may freeze its rows, and need not log them."""
@@ -72,6 +72,9 @@ def write_partition(
             for chunk in copy_data(table, types, srid):
                 copy.write(chunk)
 
+
+def index_partition(connection: Connection, schema: str, parent: Parent) -> None:
+    target = Identifier(schema, parent.name)
     finish = [SQL("ALTER TABLE {} ADD PRIMARY KEY (id)").format(target)]
     finish += [SQL("CREATE INDEX ON {} {}").format(target, SQL(index)) for index in parent.indexes]
     finish += [SQL("ANALYZE {}").format(target)]
@@ -107,6 +110,12 @@ def _definition(
         SQL("ALTER {} SET STORAGE EXTERNAL").format(Identifier(column.name))
         for column in parent.columns
         if column.is_long
+    ]
+    # No query plans by the contents of an array or a raster, which are slow to sample.
+    changes += [
+        SQL("ALTER {} SET STATISTICS 0").format(Identifier(column.name))
+        for column in parent.columns
+        if column.type.endswith(("[]", "raster"))
     ]
     comma = SQL(", ")
     return [

@@ -1,23 +1,24 @@
 """Writing a terrain's tables where nobody sees them yet."""
 
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 import psycopg
 from psycopg.sql import SQL, Identifier
 
 from topostore.extraction.columns import Table, Tables, size_in_bytes
-from topostore.progress import Progress
 from topostore.store import swap
 from topostore.store.catalog import Connection
-from topostore.store.partitions import Parent, write_partition
+from topostore.store.partitions import Parent, fill_partition, index_partition
 
-# How far extraction may run ahead of the server. One table may always wait, whatever its size.
-_WAITING_BYTES, _WAITING_BYTES_PER_CELL = 32 << 20, 6
+# How far extraction may run ahead of the server, not counting the newest table.
+_WAITING_BYTES, _WAITING_BYTES_PER_CELL = 16 << 20, 4
 _SETTINGS = {
     "default_statistics_target": "20",
     "max_parallel_maintenance_workers": "0",
+    "backend_flush_after": "2MB",  # or the commit would wait for all of it to reach the disk
     "client_connection_check_interval": "1s",
     "transaction_timeout": "0",
 }
@@ -38,27 +39,37 @@ class Staging:
     def schema(self) -> str:
         return f"_topo_load_{self.terrain_id}"
 
-    def write(self, tables: Tables, progress: Progress, cells: int = 0) -> None:
-        """The server takes each table on another thread while the next is being made."""
+    def write(self, tables: Tables) -> None:
+        with self.writing(tables):
+            pass
+
+    @contextmanager
+    def writing(self, tables: Tables, cells: int = 0) -> Iterator[None]:
+        """The server takes each table while the next is made, and the last during the block."""
         for setting in _SETTINGS.items():
             # Not every version and platform has them all.
             with suppress(psycopg.DataError), self.connection.transaction():
                 self.connection.execute(_SET, setting[::-1])
         self.connection.execute(SQL("CREATE SCHEMA {}").format(Identifier(self.schema)))
+        # The bytes that each step holds on to. Indexing holds none, so it never delays extraction.
         pending: dict[Future[None], int] = {}
         room = _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells
         with ThreadPoolExecutor(1) as writer:
             try:
                 for name, table in tables:
-                    pending[writer.submit(self._write_table, name, table)] = size_in_bytes(table)
+                    earlier, parent = list(pending), self.parents[name]
+                    pending[writer.submit(self._fill, parent, table)] = size_in_bytes(table)
+                    pending[
+                        writer.submit(index_partition, self.connection, self.schema, parent)
+                    ] = 0
                     del table
-                    for write in list(pending)[:-1]:
-                        if write.done() or sum(pending.values()) > room:
-                            write.result()
-                            del pending[write]
-                progress("storing and indexing")
-                for write in pending:
-                    write.result()
+                    for step in earlier:
+                        if step.done() or sum(pending.get(one, 0) for one in earlier) > room:
+                            step.result()
+                            del pending[step]
+                yield
+                for step in pending:
+                    step.result()
             except BaseException:
                 writer.shutdown(wait=False, cancel_futures=True)
                 with suppress(psycopg.Error):
@@ -68,7 +79,6 @@ class Staging:
     def attach(self, schema: str) -> None:
         swap.attach(self.connection, self.schema, schema, self.terrain_id, self.row_counts)
 
-    def _write_table(self, name: str, table: Table) -> None:
-        parent = self.parents[name]
-        write_partition(self.connection, self.schema, parent, table, self.terrain_id, self.srid)
-        self.row_counts[name] = len(table["id"])
+    def _fill(self, parent: Parent, table: Table) -> None:
+        fill_partition(self.connection, self.schema, parent, table, self.terrain_id, self.srid)
+        self.row_counts[parent.name] = len(table["id"])
