@@ -14,11 +14,19 @@ from topostore.kernels.flow import accumulate, label_upstream
 
 def client_in_process():
     """One worker, which needs no time to start."""
+    import dask
     from distributed import Client
 
+    # Its watch on itself would take a tenth of this process's time.
+    unwatched = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.system-monitor.interval": "1h",
+        "distributed.admin.tick.interval": "1s",
+    }
     loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     size = {"n_workers": 1, "threads_per_worker": 1, "memory_limit": 0}
-    return Client(processes=False, set_as_default=False, **loopback, **size)
+    with dask.config.set(unwatched):
+        return Client(processes=False, set_as_default=False, **loopback, **size)
 
 
 def write_units(path, polygons, crs):

@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import make_url
 
 from tests.data import slow
-from tests.databases import execute, install_schema, temporary_database, temporary_server
+from tests.databases import install_schema, quick_server, temporary_database
 from topostore.cli.process import tune_process
 from topostore.store import connection
 from topostore.store.server import PrivateServer
@@ -42,16 +42,12 @@ def _away_from_the_users_store(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def server_url(tmp_path_factory):
+def server_url():
     """A superuser's connection, from which the test databases are made."""
     if url := os.environ.get("TOPOSTORE_TEST_URL"):
         yield connection.server_url(url)
         return
-    with temporary_server(tmp_path_factory.mktemp("server")) as server:
-        url = server.start()
-        # Nothing here outlives the run. Tests of crashes start servers of their own.
-        execute(url, "ALTER SYSTEM SET fsync = off")
-        execute(url, "SELECT pg_reload_conf()")
+    with quick_server() as url:
         yield url
 
 

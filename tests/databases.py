@@ -1,9 +1,14 @@
 """Throw-away servers and databases."""
 
+import os
 import secrets
 import shutil
+import sys
+import tempfile
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 import psycopg
@@ -14,6 +19,8 @@ from topostore.store.connection import open_engine
 from topostore.store.schema import ensure_schema
 from topostore.store.server import PrivateServer
 from topostore.store.server_cluster import is_alive
+
+_MEMORY = Path("/dev/shm")
 
 
 def changed_url(url, **parts):
@@ -43,6 +50,25 @@ def temporary_server(home):
     finally:
         server.stop()
         shutil.rmtree(server.data_folder, ignore_errors=True)
+
+
+@contextmanager
+def quick_server():
+    """The URL of a server that need outlive nothing. Tests of crashes start their own."""
+    is_roomy = _MEMORY.is_dir() and shutil.disk_usage(_MEMORY).free > 6e9
+    with (
+        tempfile.TemporaryDirectory(dir=_MEMORY if is_roomy else None) as home,
+        temporary_server(home) as server,
+    ):
+        url = server.start()
+        execute(url, "ALTER SYSTEM SET fsync = off")
+        if sys.platform == "linux":
+            # Else each connection links GDAL anew, which takes a sixth of the whole run.
+            execute(url, "ALTER SYSTEM SET shared_preload_libraries = 'postgis_raster-3'")
+        server.stop()
+        with patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"):  # a postmaster must have no threads
+            url = server.start()
+        yield url
 
 
 @contextmanager
