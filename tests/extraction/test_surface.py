@@ -7,8 +7,6 @@ from scipy.spatial import KDTree
 from tests.data import DEMS, QUEBEC, shared, slow_but
 from tests.extraction import surface_checks as checks
 from tests.extraction.surface_checks import Surface, check_network
-from topostore.errors import LimitError
-from topostore.extraction import surface_network
 from topostore.grid import ReadOptions, grid_from_array, read_grid
 
 NAN = np.nan
@@ -99,14 +97,6 @@ def test_fifty_thousand_nested_pits():
     checks.check_euler(s, islands=1)
     assert s.puddles.spill_z.tolist() == [count]
     assert np.count_nonzero(s.nodes.puddle[s.nodes.kind == "pit"] == 0) == count
-
-
-def test_ground_too_rough_for_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(surface_network, "available_memory", lambda: 1_000_000)
-    noise = np.random.default_rng(0).random((100, 100))
-    assert len(surface(np.sort(noise, axis=None).reshape(noise.shape)).thalwegs) == 1
-    with pytest.raises(LimitError, match=r"1 MB is available.*--layers"):
-        surface(noise)
 
 
 def test_areas_and_lengths_are_on_the_ground():

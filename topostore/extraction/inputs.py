@@ -9,8 +9,9 @@ from affine import Affine
 
 from topostore.addresses import redact
 from topostore.errors import InputError
+from topostore.extraction.memory import bytes_per_cell
 from topostore.extraction.options import ExtractOptions
-from topostore.extraction.pipeline import Extraction, bytes_per_cell
+from topostore.extraction.pipeline import Extraction
 from topostore.grid.dem import Dem, as_grid
 from topostore.grid.model import Grid
 from topostore.grid.options import ReadOptions

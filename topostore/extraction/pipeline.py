@@ -5,6 +5,7 @@ import numpy as np
 from topostore.extraction.columns import Tables
 from topostore.extraction.depressions import depression_tables
 from topostore.extraction.drainage import drain
+from topostore.extraction.memory import DEFAULT_DETAIL_CELLS, check_ground, check_thalwegs
 from topostore.extraction.options import ExtractOptions
 from topostore.extraction.ridges import junction_feet, ridge_tables, saddle_feet
 from topostore.extraction.structures import culvert_cells, culvert_table, sink_cells
@@ -18,18 +19,12 @@ from topostore.kernels.flow import accumulate
 from topostore.kernels.saddles import OUTSIDE
 from topostore.progress import Progress, silent
 
-DEFAULT_DETAIL_CELLS = 200
-
-
-def bytes_per_cell(options: ExtractOptions) -> float:
-    """The peak memory of a load of float32 heights at the default detail."""
-    return 64 if "surface" in options.layers else 32
-
 
 class Extraction:
     """A grid with its options checked. `notes` is complete once `tables` has been read through."""
 
     def __init__(self, grid: Grid, options: ExtractOptions) -> None:
+        check_ground(grid, options)
         self.grid, self.options = grid, options
         self.notes = list(grid.notes)
         self.min_area = _default_detail(grid) if options.min_area is None else options.min_area
@@ -58,6 +53,7 @@ class Extraction:
             progress("thalweg tree")
             least = _least_weight(self.min_area, grid.unit_area)
             tree = select_thalwegs(grid, flow, accumulate(flow, grid.weight), least)
+            check_thalwegs(grid, len(tree.cells), len(tree.links.parent))
             if "thalwegs" in layers:
                 yield from thalweg_tables(grid, drainage, tree)
             if "ridges" in layers:

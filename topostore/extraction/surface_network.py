@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topostore.errors import LimitError
-from topostore.grid.memory import available_memory
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import NONE
@@ -19,8 +17,6 @@ from topostore.kernels.surface.triangulation import triangulate
 
 NODE_KINDS = ("pit", "confluence", "saddle", "outside", "junction", "peak")
 PIT, CONFLUENCE, SADDLE, OUTSIDE, JUNCTION, PEAK = range(len(NODE_KINDS))
-
-_BYTES_PER_THALWEG = 700  # with its ridges, nodes and faces, at the peak
 
 
 class Nodes(NamedTuple):
@@ -73,7 +69,6 @@ def trace_network(grid: Grid, cells: Array) -> Network:
     surface = triangulate(grid.z, grid.edge, grid.dx, grid.dy)
     shores = Shores(surface)
     thalwegs = trace_thalwegs(surface, shores)
-    _check_memory(len(thalwegs.upper))
     ridges = trace_ridges(surface, shores, thalwegs)
     thalweg_lines, ridge_lines = place(thalwegs.paths, grid.z), place(ridges.paths, grid.z)
 
@@ -100,18 +95,6 @@ def trace_network(grid: Grid, cells: Array) -> Network:
         nodes_below(surface, shores, thalwegs, cells),
         grid.z.shape,
     )
-
-
-def _check_memory(thalweg_count: int) -> None:
-    """The estimate from the number of cells cannot know how rough the ground is."""
-    needed = thalweg_count * _BYTES_PER_THALWEG
-    if needed > (available := available_memory()):
-        raise LimitError(
-            f"The ground is so rough that its surface network has {thalweg_count:,} thalwegs and "
-            f"needs about {needed / 1e6:,.0f} MB of memory, but {available / 1e6:,.0f} MB is "
-            "available. Leave it out with --layers thalwegs,ridges,depressions, or take a part "
-            "with --clip."
-        )
 
 
 def _nodes(

@@ -26,12 +26,12 @@ SMALLER = (
 def check_size(name: str, shape: tuple[int, int], bytes_per_cell: float) -> None:
     cells = (shape[0] + 2) * (shape[1] + 2)
     needed = cells * bytes_per_cell
-    size = f"{name} has {shape[0]:,} × {shape[1]:,} cells and needs about {_amount(needed)}"
+    size = f"{name} has {shape[0]:,} × {shape[1]:,} cells and needs about {amount(needed)}"
     if cells > MAX_CELLS:
         raise LimitError(f"{size} of memory; the limit is {MAX_CELLS:,} cells. {SMALLER}.")
     if needed > (available := available_memory()):
         raise LimitError(
-            f"{size} of memory, but {_amount(available)} is available. {SMALLER}; "
+            f"{size} of memory, but {amount(available)} is available. {SMALLER}; "
             "or give it more memory (a container or ulimit -v may be the limit)."
         )
 
@@ -78,5 +78,5 @@ def _room(folder: Path, limit: str, usage: str, prefix: str) -> Iterator[int]:
         yield most - used + cached
 
 
-def _amount(size: float) -> str:
+def amount(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"

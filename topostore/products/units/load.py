@@ -15,13 +15,12 @@ from topostore.crs import horizontal, same_crs
 from topostore.errors import ConflictError, InputError
 from topostore.extraction.inputs import default_name, split_options
 from topostore.extraction.options import ExtractOptions
-from topostore.extraction.pipeline import bytes_per_cell
 from topostore.files import FilePath
 from topostore.grid import Grid, Layout, read_layout
 from topostore.grid.sources import Sources, listed
 from topostore.products.units.cluster import open_client, require_dask
 from topostore.products.units.job import Job, UnitResult
-from topostore.products.units.plan import Unit, read_units, without_overlaps
+from topostore.products.units.plan import Unit, read_units, usual_bytes_per_cell, without_overlaps
 from topostore.products.units.schedule import Schedule
 from topostore.progress import Progress, silent
 from topostore.store.catalog import check_name, fetch, session
@@ -75,10 +74,11 @@ def load_units(
     given = read_units(units, unit_field, layout, reading.clip, notes)
     digests = {unit.value: unit.digest for unit in given}
     wanted, results = _share_out(engine, region, given, layout, replace, notes)
+    rate = usual_bytes_per_cell(layout, extracting)
     jobs = [
         Job(
             f"{region}_{unit.value}",
-            unit.memory(layout, bytes_per_cell(extracting)),
+            unit.memory(layout, rate),
             replace,
             {"region": region, "value": unit.value, "digest": digests[unit.value]},
             engine.url,

@@ -11,8 +11,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from topostore.errors import InputError
+from topostore.extraction.memory import USUAL, bytes_per_cell
+from topostore.extraction.options import ExtractOptions
 from topostore.files import FilePath
 from topostore.grid.clip import clip_area, clip_window
+from topostore.grid.ground import cell_sizes
 from topostore.grid.layout import Layout
 from topostore.vectors import read_features
 
@@ -34,10 +37,16 @@ class Unit:
         rows, columns = clip_window(self.polygon, layout)
         return int((rows.stop - rows.start + 2) * (columns.stop - columns.start + 2))
 
-    def memory(self, layout: Layout, bytes_per_cell: float) -> float:
-        """Bytes. All of the window counts, since the grids are rectangles."""
+    def memory(self, layout: Layout, rate: float) -> float:
+        """Bytes, at `rate` a cell. All of the window counts, since the grids are rectangles."""
         is_wide = any(placed.tile.dtype.itemsize > 4 for placed in layout.tiles)
-        return self.window_cells(layout) * (bytes_per_cell + is_wide * _FLOAT64_EXTRA_BYTES)
+        return self.window_cells(layout) * (rate + is_wide * _FLOAT64_EXTRA_BYTES)
+
+
+def usual_bytes_per_cell(layout: Layout, options: ExtractOptions) -> float:
+    """Only a worker sees how rough its unit is."""
+    *_, cell_area = cell_sizes(layout.transform, layout.crs, layout.shape, [])
+    return bytes_per_cell(options, USUAL, float(cell_area.max()))
 
 
 def read_units(
