@@ -2,7 +2,6 @@
 
 import inspect
 import tempfile
-from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import typer
@@ -13,9 +12,11 @@ from tests.databases import execute, install_schema, temporary_server
 from topostore import models
 from topostore.api.options import LoadOptions
 from topostore.api.region import RegionBasin
+from topostore.api.terrain import Invariant
 from topostore.cli.app import app
-from topostore.grid import ReadOptions, grid_from_array, read_grid
+from topostore.grid import Grid, ReadOptions, grid_from_array, read_grid
 from topostore.products.coarsening import CoarseDem
+from topostore.products.coarsening_report import CoarseMeasures, CoarseningReport
 from topostore.products.conditioning import Conditioned
 from topostore.products.export import Export
 from topostore.products.flooding import Flood
@@ -23,7 +24,9 @@ from topostore.products.flow import FlowField
 from topostore.products.gauges import Basins
 from topostore.products.mesh.model import Mesh
 from topostore.products.overlap import OverlapErrors
+from topostore.products.units.job import UnitResult
 from topostore.products.units.load import RegionLoad
+from topostore.vectors import Problem
 
 PINNED = Path(__file__).with_suffix(".txt")
 
@@ -31,15 +34,22 @@ _RESULTS = (
     Basins,
     CoarseDem,
     Conditioned,
+    CoarseMeasures,
+    CoarseningReport,
     Export,
     Flood,
     FlowField,
+    Grid,
+    Invariant,
     Mesh,
     OverlapErrors,
+    Problem,
     RegionBasin,
     RegionLoad,
+    UnitResult,
 )
 _WORKINGS = {"CoarseDem.coarsening", "Flood.labels", "Flood.outlines", "FlowField.routes"}
+_OF_GRID = {"area", "cell_count", "crs", "heights", "notes", "shape", "source", "transform"}
 _SQL = r"""
 SELECT format('function %s(%s) %s', proname, pg_get_function_arguments(oid),
               pg_get_function_result(oid))
@@ -92,7 +102,8 @@ def _described(name, thing):
     if inspect.isclass(thing):
         own = [vars(base) for base in thing.__mro__ if base.__module__.startswith("topostore")]
         members = {member for space in own for member in space}
-        members |= {field.name for field in fields(thing)} if is_dataclass(thing) else set()
+        members |= {member for space in own for member in space.get("__annotations__", ())}
+        members &= _OF_GRID if thing is Grid else members
         for member in members:
             if not member.startswith("_") and f"{name}.{member}" not in _WORKINGS:
                 yield from _described(f"{name}.{member}", getattr(thing, member, None))

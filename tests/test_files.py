@@ -7,16 +7,23 @@ from topostore.text import as_csv_cell
 
 @pytest.mark.parametrize(
     ("source", "target"),
-    [("tiles", "tiles/new.tif"), ("tiles", "tiles/n/a.tif"), ("all.vrt", "tiles/n/a.tif")],
+    [
+        ("tiles", "tiles/new.tif"),
+        ("tiles", "tiles/n/a.tif"),
+        ("all.vrt", "tiles/n/a.tif"),
+        ("outer.vrt", "tiles/n/a.tif"),
+    ],
 )
 def test_no_result_goes_over_or_among_the_inputs_tiles(source, target, tmp_path):
     (tmp_path / "tiles/n").mkdir(parents=True)
     (tmp_path / "tiles/n/a.tif").touch()
     named = '<SourceFilename relativeToVRT="1">tiles/n/a.tif</SourceFilename>'
     (tmp_path / "all.vrt").write_text(f"<VRTDataset>{named}</VRTDataset>")
-    check_distinct(tmp_path / source, tmp_path / "a.tif")
+    inner = "<SourceDataset>all.vrt</SourceDataset><SourceFilename>outer.vrt</SourceFilename>"
+    (tmp_path / "outer.vrt").write_text(f"<VRTDataset>{inner}</VRTDataset>")
+    check_distinct([tmp_path / source], tmp_path / "a.tif")
     with pytest.raises(InputError, match="the input"):
-        check_distinct(tmp_path / source, tmp_path / target)
+        check_distinct([tmp_path / source], tmp_path / target)
 
 
 def test_only_formulas_are_guarded_in_csv():

@@ -1,7 +1,7 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and never over an input."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 from os.path import exists, isdir, realpath
@@ -12,26 +12,33 @@ from topostore.errors import ConflictError, InputError
 
 FilePath = str | PathLike[str]
 
+_VRT_SOURCES = ("SourceFilename", "SourceDataset")
 
-def check_distinct(source: FilePath, *targets: FilePath) -> None:
-    """Refuse to write over the input or among its tiles, or two results to one file."""
-    origin = Path(realpath(source))
-    seen = dict.fromkeys([origin, *_virtual_sources(origin)], "that is the input")
+
+def check_distinct(sources: Iterable[FilePath], *targets: FilePath) -> None:
+    """Refuse to write over an input or among its tiles, or two results to one file."""
+    inputs, taken = _with_virtual_sources(sources), set()
     for target in targets:
         path = Path(realpath(target))
-        if path.parent == origin or (origin in path.parents and exists(path)):
+        if path.parent in inputs or (exists(path) and inputs.intersection(path.parents)):
             raise InputError(f"Cannot write {target} among the input's tiles. Give another folder.")
-        if reason := seen.get(path):
+        if path in inputs or path in taken:
+            reason = "that is the input" if path in inputs else "another result goes there"
             raise InputError(f"Cannot write {target}: {reason}. Give another name.")
-        seen[path] = "another result goes there"
+        taken.add(path)
 
 
-def _virtual_sources(path: Path) -> list[Path]:
-    if path.suffix.lower() == ".vrt":
-        with suppress(OSError, ElementTree.ParseError):  # Its reader will say what is wrong.
-            names = ElementTree.parse(path).iter("SourceFilename")
-            return [Path(realpath(path.parent / name.text)) for name in names if name.text]
-    return []
+def _with_virtual_sources(sources: Iterable[FilePath]) -> set[Path]:
+    """Read here, since commands that only query do not import GDAL."""
+    found, waiting = set(), list(sources)
+    while waiting:
+        path = Path(realpath(waiting.pop()))
+        if path not in found and path.suffix.lower() == ".vrt":
+            with suppress(OSError, ElementTree.ParseError):  # Its reader will say what is wrong.
+                tags = (tag for tag in ElementTree.parse(path).iter() if tag.tag in _VRT_SOURCES)
+                waiting += [path.parent / tag.text for tag in tags if tag.text]
+        found.add(path)
+    return found
 
 
 def check_writable(path: Path) -> None:

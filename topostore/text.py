@@ -1,4 +1,4 @@
-"""Text files as people save them: any common encoding, line end and separator."""
+"""Text as people save and read it: any common encoding, line end and separator."""
 
 import codecs
 import csv
@@ -58,3 +58,7 @@ def trimmed(field: str) -> str:
 def as_csv_cell(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def area_text(square_metres: float) -> str:
+    return f"{square_metres / 1e6:,.2f} km²" if square_metres >= 1e5 else f"{square_metres:,.0f} m²"

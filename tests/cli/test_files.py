@@ -11,6 +11,7 @@ import shapely
 from affine import Affine
 from pyproj import CRS, Geod, Transformer
 
+import topostore
 from tests.commands import command
 from tests.contents import digests
 from tests.data import slow_but
@@ -200,6 +201,24 @@ def test_every_command_names_what_is_wrong(words, tmp_path, store):
         assert (outcome.status, outcome.out) == (1, "")
         assert words in outcome.err.splitlines()[-1]
     assert "refused" not in store and not (tmp_path / "out.tif").exists()
+
+
+def test_nothing_is_written_over_the_dem_from_any_folder(tmp_path, loaded, monkeypatch):
+    dem = converted("GPKG", "dem.gpkg")(tmp_path)
+    before = dem.read_bytes()
+    loaded("dem.gpkg", "--layers", "thalwegs,ridges,depressions")
+    monkeypatch.chdir(tmp_path.parent)
+    for arguments in (
+        ("export", "file"),
+        ("mesh", "file"),
+        ("flood", "file", "--runoff", 1, "-o"),
+        ("basin", "file", *PLACE @ (9, 9), "-o"),
+    ):
+        outcome = command(*arguments, dem)
+        assert outcome.status == 1 and "that is the input" in outcome.err
+    assert dem.read_bytes() == before
+    with pytest.raises(topostore.InputError, match="that is the input"):
+        topostore.condition(tif(tmp_path)).write(tif(tmp_path))
 
 
 def test_float64_is_stored_whole(tmp_path, loaded, query):

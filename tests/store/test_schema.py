@@ -47,6 +47,14 @@ def test_rivals_install_into_an_empty_database(empty_database_url):
     assert execute(empty_database_url, "SELECT count(*) FROM topo._functions") == [(1,)]
 
 
+def test_an_old_postgis_is_refused_with_its_version(fresh_database_url):
+    execute(
+        fresh_database_url, "UPDATE pg_extension SET extversion = '3.1.4' WHERE extname = 'postgis'"
+    )
+    with pytest.raises(ServerError, match=r"has PostGIS 3\.1\.4.*3\.2 or later"):
+        upgrade(fresh_database_url)
+
+
 def test_current_schema_costs_one_query(database_url):
     engine = open_engine(database_url)
     engine.connect().close()

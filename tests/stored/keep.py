@@ -75,7 +75,9 @@ def keep():
         with topostore.connect(url) as store:
             _fill(store, Path(home))
         with psycopg.connect(url) as connection:
-            connection.execute("UPDATE topo.terrain SET source = 'kept.tif'")
+            files = json.dumps({"files": ["/data/kept.tif"]})
+            moved = "UPDATE topo.terrain SET source = 'kept.tif', options = options || %s::jsonb"
+            connection.execute(moved, [files])
             digests = [
                 _DIGEST.format(
                     SQL(", ").join(map(Identifier, names)), Identifier(table)

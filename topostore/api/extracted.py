@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from affine import Affine
 from numpy.typing import NDArray
+from pyproj import CRS
 from shapely import MultiPolygon
 
 from topostore.api.frames import Features, as_frame
@@ -19,6 +20,7 @@ from topostore.extraction.geometry import outline
 from topostore.extraction.inputs import prepare, split_options
 from topostore.extraction.pipeline import Extraction
 from topostore.grid.dem import Dem
+from topostore.grid.model import Grid
 from topostore.progress import Progress, silent
 from topostore.rows import Rows
 
@@ -39,6 +41,18 @@ class Tables(Mapping[str, Features]):
 
     The two tables of raster tiles are whole arrays here: `heights` and `directions`.
     """
+
+    heights: NDArray[Any]
+    directions: NDArray[Any]
+    grid: Grid
+    crs: CRS | None
+    transform: Affine
+    area: float
+    cell_count: int
+    min_area: float
+    layers: list[str]
+    notes: list[str]
+    row_counts: dict[str, int]
 
     def __init__(self, extraction: Extraction, progress: Progress = silent) -> None:
         self._columns = dict(extraction.tables(progress))

@@ -4,11 +4,13 @@ from typing import Any
 
 from pyproj import CRS
 
+from topostore.text import area_text
+
 _HEADLINES = ("thalweg", "ridge", "depression", "dale")
 
 
 def describe(shape: tuple[int, int], area: float, crs: CRS | None, counts: dict[str, int]) -> str:
-    size = f"{area / 1e6:,.2f} km²" if area >= 1e5 else f"{area:,.0f} m²"
+    size = area_text(area)
     rows = ", ".join(
         f"{counts[table]:,} {table}{'s' * (counts[table] != 1)}"
         for table in _HEADLINES

@@ -36,12 +36,10 @@ def coarsen(
     as_json: Json = False,
 ) -> None:
     """Write a coarse DEM that keeps its valleys. Needs no database."""
-    from topostore.files import check_distinct
-    from topostore.grid import check_raster_target
+    from topostore.grid import check_raster_targets
     from topostore.products import coarsening
 
-    check_distinct(dem, out)
-    check_raster_target(out)
+    check_raster_targets([dem], out)
     options = vars(reading.read_options(context))
     with stages() as progress:
         coarse = coarsening.coarsen(dem, cell_size, method, progress=progress, **options)

@@ -41,12 +41,10 @@ def condition(
     as_json: Json = False,
 ) -> None:
     """Write a DEM without its depressions, or without the small ones. Needs no database."""
-    from topostore.files import check_distinct
-    from topostore.grid import check_raster_target
+    from topostore.grid import check_raster_targets
     from topostore.products import conditioning
 
-    check_distinct(dem, out)
-    check_raster_target(out)
+    check_raster_targets([dem], out)
     with stages() as progress:
         result = conditioning.condition(
             dem,

@@ -1,11 +1,10 @@
 """`topostore db`: the server and its schema."""
 
-import json
 from typing import Any
 
 import typer
 
-from topostore.cli.console import Json, Url, tell
+from topostore.cli.console import Json, Url, print_json, tell
 
 app = typer.Typer(help="Manage the database server.", no_args_is_help=True)
 
@@ -48,7 +47,7 @@ def status(as_json: Json = False, url: Url = None) -> None:
     """Say which server is in use and what it has. Starts and changes nothing."""
     facts = _facts(url)
     if as_json:
-        print(json.dumps(facts, indent=2))
+        print_json(facts)
         return
     for name, value in facts.items():
         if value is not None:

@@ -38,15 +38,15 @@ def flood(
 ) -> None:
     """Fill, spill and merge: which lakes a depth of runoff leaves, and how high they stand."""
     from topostore.api.store import connect
-    from topostore.files import check_distinct
     from topostore.products import flooding
+    from topostore.store.catalog import spare_dem
 
     if output is not None:
         flooding.check_flood_target(output)
     terrain = connect(url).terrain(name)
     info = terrain.info
     if output is not None:
-        check_distinct(info.source, output)
+        spare_dem(terrain.engine, name, output)
     with stages() as progress:
         result = flooding.flood(terrain.engine, name, runoff, store=False, progress=progress)
         if output is not None:

@@ -62,14 +62,11 @@ def flow(
     as_json: Json = False,
 ) -> None:
     """Write each cell's drainage area, routed through depressions. Needs no database."""
-    from topostore.files import check_distinct
-    from topostore.grid import check_raster_target
+    from topostore.grid import check_raster_targets
     from topostore.products import flow as product
 
     targets = [out] if directions is None else [out, directions]
-    check_distinct(dem, *targets)
-    for target in targets:
-        check_raster_target(target)
+    check_raster_targets([dem], *targets)
     ends = _coordinates(outlet, reference)
     with stages() as progress:
         field = product.flow(

@@ -55,10 +55,12 @@ def mesh(
     from topostore.products.mesh.geopackage import check_geopackage_target
     from topostore.products.mesh.hecras import check_hec_ras_target
     from topostore.products.mesh.stored import store_mesh
+    from topostore.store.catalog import spare_dem
 
     check_geopackage_target(out)
     terrain = connect(url).terrain(name)
     info = terrain.info
+    spare_dem(terrain.engine, name, out)
     if hec_ras is not None:
         check_hec_ras_target(hec_ras, parse_crs(info.crs))
     with stages() as progress:

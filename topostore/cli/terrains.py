@@ -7,6 +7,7 @@ import typer
 
 from topostore.cli import units
 from topostore.cli.console import Json, Name, Url, print_columns, print_json, tell
+from topostore.text import area_text
 
 if TYPE_CHECKING:
     from topostore.store.catalog import TerrainInfo
@@ -22,7 +23,7 @@ def list_terrains(as_json: Json = False, url: Url = None) -> None:
         print_json([asdict(terrain) for terrain in terrains])
     elif terrains:
         rows = [
-            (t.name, f"{t.cell_count:,}", _area(t.area), t.layer_schema, ",".join(t.layers))
+            (t.name, f"{t.cell_count:,}", area_text(t.area), t.layer_schema, ",".join(t.layers))
             for t in terrains
         ]
         print_columns([("name", "cells", "area", "schema", "layers"), *rows])
@@ -85,7 +86,7 @@ def print_terrain(terrain: "TerrainInfo", as_json: bool, *, with_notes: bool) ->
         "name": [t.name],
         "source": [t.source],
         "grid": [f"{t.height:,} rows × {t.width:,} columns of {cell}, SRID {t.srid}"],
-        "data": [f"{t.cell_count:,} cells, {_area(t.area)}, from {t.min_z:g} to {t.max_z:g} m"],
+        "data": [f"{t.cell_count:,} cells, {area_text(t.area)}, from {t.min_z:g} to {t.max_z:g} m"],
         "detail": [f"thresholds from {t.min_area:,.10g} m²"],
         "layers": [", ".join(t.layers)],
         "schema": [t.layer_schema],
@@ -95,7 +96,3 @@ def print_terrain(terrain: "TerrainInfo", as_json: bool, *, with_notes: bool) ->
     print_columns(
         [("" if at else key, line) for key in facts for at, line in enumerate(facts[key])]
     )
-
-
-def _area(square_metres: float) -> str:
-    return f"{square_metres / 1e6:,.2f} km²" if square_metres >= 1e5 else f"{square_metres:,.0f} m²"

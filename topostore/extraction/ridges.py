@@ -82,7 +82,9 @@ def ridge_tables(grid: Grid, faces: Faces, feet: tuple[Feet, Feet], least: float
     # These take the server longest, so they go first.
     yield from tables
 
-    borders = trace_borders(*label_subtrees(faces, *tops), faces.split)
+    north, south = label_subtrees(faces, *tops)
+    borders = trace_borders(north, south, faces.split)
+    del north, south
     yield "dispersal_border", bundled_border_table(grid, borders, CELL_CENTRES)
 
 

@@ -4,13 +4,13 @@ from topostore.grid.layout import Layout
 from topostore.grid.model import Grid
 from topostore.grid.options import ReadOptions
 from topostore.grid.reader import grid_from_array, read_grid, read_layout
-from topostore.grid.writer import check_raster_target, write_heights, write_raster
+from topostore.grid.writer import check_raster_targets, write_heights, write_raster
 
 __all__ = [
     "Grid",
     "Layout",
     "ReadOptions",
-    "check_raster_target",
+    "check_raster_targets",
     "grid_from_array",
     "read_grid",
     "read_layout",

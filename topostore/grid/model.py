@@ -48,6 +48,8 @@ class Grid:
     sea: Sea | None = None
     holes: str = "outlet"
     """The rule for voids by which `edge` was found."""
+    files: tuple[str, ...] = ()
+    """The files and folders that it was read from, which no result may replace."""
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -25,7 +25,7 @@ from topostore.grid.nodata import extremes, range_notes
 from topostore.grid.options import ReadOptions
 from topostore.grid.outside import find_edge, remove_sea, sea_hint
 from topostore.grid.plaintext import text_of
-from topostore.grid.sources import Source, Sources, describe, find_sources, listed
+from topostore.grid.sources import Source, Sources, describe, find_sources, listed, local_paths
 from topostore.grid.tile import Tile, strips, unit_cells
 from topostore.grid.xyz import xyz_dialect, xyz_tile
 
@@ -55,7 +55,8 @@ def read_grid(
     """
     sources = listed(sources)
     with _within_memory(describe(sources)):
-        return _assemble(read_layout(sources, options), options, bytes_per_cell)
+        grid = _assemble(read_layout(sources, options), options, bytes_per_cell)
+    return replace(grid, files=local_paths(sources))
 
 
 def grid_from_array(

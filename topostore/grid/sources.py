@@ -67,6 +67,12 @@ def describe(sources: Sources) -> str:
     return ", ".join(names[:3]) + more
 
 
+def local_paths(sources: Sources) -> tuple[str, ...]:
+    """Those that are on this machine, as found from any folder."""
+    paths = map(os.path.expanduser, listed(sources))
+    return tuple(os.path.realpath(path) for path in paths if os.path.lexists(path))
+
+
 def listed(sources: Sources) -> list[str]:
     is_many = isinstance(sources, Iterable) and not isinstance(sources, str)
     given = list(cast(Iterable[FilePath], sources)) if is_many else [cast(FilePath, sources)]

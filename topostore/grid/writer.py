@@ -1,7 +1,7 @@
 """Writing rasters laid out like a grid's source, whole or not at all."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from topostore.errors import InputError
-from topostore.files import FilePath, check_writable, written_whole
+from topostore.files import FilePath, check_distinct, check_writable, written_whole
 from topostore.grid.datasets import gdal
 from topostore.grid.encoding import Encoding, axis_unit
 from topostore.grid.layout import Turn
@@ -35,12 +35,13 @@ FORMATS: dict[str, dict[str, Any]] = {".tif": GEOTIFF, ".tiff": GEOTIFF, ".asc":
 GDAL_UNITS = {"m": "metre", "ft": "foot", "us-ft": "US survey foot"}
 
 
-def check_raster_target(target: FilePath) -> None:
-    """Refuse a name that cannot be written, so that a command fails before its work."""
-    path = Path(target)
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"Cannot write {path}: end the name in .tif (GeoTIFF) or .asc.")
-    check_writable(path)
+def check_raster_targets(sources: Iterable[FilePath], *targets: FilePath) -> None:
+    """Refuse names that cannot be written, so that a command fails before its work."""
+    check_distinct(sources, *targets)
+    for path in map(Path, targets):
+        if path.suffix.lower() not in FORMATS:
+            raise InputError(f"Cannot write {path}: end the name in .tif (GeoTIFF) or .asc.")
+        check_writable(path)
 
 
 def write_raster(
@@ -172,7 +173,7 @@ def _write(
     band: dict[str, Any],
     tags: Mapping[str, str] | None,
 ) -> None:
-    check_raster_target(target)
+    check_raster_targets(like.files, target)
     if transform is None:
         transform = like.profile.get("transform", like.transform)
         stored = stored[like.profile["turn"].view] if like.profile else stored

@@ -83,8 +83,7 @@ def check_basins_target(file: FilePath, points: FilePath | None = None) -> None:
         raise InputError(f"Cannot tell the format of {path}. End it in {', '.join(SUFFIXES)}.")
     check_writable(path)
     if points is not None:
-        for source in (str(points), str(points).rsplit(":", 1)[0]):  # file.gpkg:layer
-            check_distinct(source, file)
+        check_distinct([points, str(points).rsplit(":", 1)[0]], file)  # file.gpkg:layer
 
 
 def basins_at(

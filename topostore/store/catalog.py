@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from datetime import datetime
+from os.path import isdir
 from typing import Any
 
 import psycopg
@@ -12,6 +13,7 @@ from psycopg.sql import Composed
 from sqlalchemy import Engine
 
 from topostore.errors import InputError
+from topostore.files import FilePath, check_distinct
 from topostore.store.connection import translated_errors
 
 MAX_NAME_LENGTH = 255
@@ -102,3 +104,12 @@ def find_terrain(engine: Engine, name: str, layer: str = "") -> TerrainInfo:
 def list_terrains(engine: Engine) -> list[TerrainInfo]:
     rows = fetch(engine, f"SELECT {_COLUMNS} FROM topo.terrain ORDER BY name")
     return [TerrainInfo(*row) for row in rows]
+
+
+def spare_dem(engine: Engine, name: str, target: FilePath) -> None:
+    """Refuse to write over the DEM of a terrain or a region."""
+    query = """SELECT DISTINCT jsonb_array_elements_text(options -> 'files') FROM topo.terrain
+               WHERE %s IN (name, options #>> '{unit,region}')"""
+    check_name(name)
+    # A folder of tiles may hold other files too. The raster writer guards its tiles.
+    check_distinct([file for (file,) in fetch(engine, query, [name]) if not isdir(file)], target)

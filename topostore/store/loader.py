@@ -56,6 +56,7 @@ def store_terrain(
                 progress("storing and indexing")
                 row = _terrain_row(extraction) | {"id": terrain_id, "name": name, "srid": srid}
             options = options | {"holes": extraction.grid.holes}  # A Grid may come ready read.
+            options |= {"files": list(extraction.grid.files)}
             row |= {"row_counts": Jsonb(staged.row_counts), "options": Jsonb(_storable(options))}
 
             locks.take_turn(connection)

@@ -5,6 +5,7 @@ again whenever they differ from what the database has.
 """
 
 import hashlib
+import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -22,6 +23,7 @@ _ROOT = _PACKAGE if (_PACKAGE / "migrations").is_dir() else _PACKAGE.parent
 MIGRATIONS = _ROOT / "migrations"
 FUNCTIONS = _ROOT / "sql"
 
+OLDEST_POSTGIS = (3, 2)  # for ST_DumpSegments
 _UPGRADE_LOCK = int.from_bytes(b"topostor")
 
 _BOOKKEEPING = """
@@ -185,10 +187,21 @@ def _install_postgis(connection: Connection) -> None:
     if schema is None:
         schema = connection.scalar(text("SELECT coalesce(to_regnamespace('public'), 'topo')::text"))
         _create_extension(connection, "postgis", schema)
+    _check_postgis_version(connection)
     if _extension_schema(connection, "postgis_raster") is None:
         _create_extension(connection, "postgis_raster", schema)
     schemas = dict.fromkeys([schema, _extension_schema(connection, "postgis_raster"), "pg_temp"])
     run_script(connection, f"SET LOCAL search_path = {', '.join(map(str, schemas))}")
+
+
+def _check_postgis_version(connection: Connection) -> None:
+    found = connection.scalar(text("SELECT extversion FROM pg_extension WHERE extname = 'postgis'"))
+    if tuple(map(int, re.findall(r"\d+", str(found))[:2])) < OLDEST_POSTGIS:
+        raise ServerError(
+            f"The database has PostGIS {found}, and topostore needs "
+            f"{'.'.join(map(str, OLDEST_POSTGIS))} or later. Install a newer one, and run there: "
+            "SELECT postgis_extensions_upgrade();"
+        )
 
 
 def _extension_schema(connection: Connection, name: str) -> str | None:
@@ -201,7 +214,7 @@ def _create_extension(connection: Connection, name: str, schema: str) -> None:
     available = "SELECT EXISTS (SELECT FROM pg_available_extensions WHERE name = :name)"
     if not connection.scalar(text(available), {"name": name}):
         raise ServerError(
-            f"The server has no {name} extension. Install PostGIS 3 on it, or leave out --url "
+            f"The server has no {name} extension. Install PostGIS on it, or leave out --url "
             "and TOPOSTORE_URL to use a private server."
         )
     try:

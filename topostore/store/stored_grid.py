@@ -26,7 +26,11 @@ def stored_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: fl
     holes = terrain.options["holes"]
     edge, transform = find_edge(z, holes, []), Affine(*terrain.transform)
     crs = CRS(terrain.crs) if terrain.crs else None
-    return Grid(z, edge, transform, crs, dx, dy, cell_area, source=terrain.name, holes=holes)
+    origin: dict[str, Any] = {
+        "source": terrain.name,
+        "files": tuple(terrain.options.get("files", ())),
+    }
+    return Grid(z, edge, transform, crs, dx, dy, cell_area, holes=holes, **origin)
 
 
 def _framed_heights(connection: Connection, terrain: TerrainInfo) -> NDArray[Any]:

@@ -4,6 +4,7 @@ An outlet drains to its steepest lower neighbour in another unit. One that has n
 depression that spans the border, and its water takes the lowest way out, as within a terrain.
 
 Basins are numbered through the region from 1. A cell is `row * ROW + column` on the region's grid.
+It uses scipy and not the kernels, because a `drop` joins too, and imports no numba.
 """
 
 from typing import Any, NamedTuple

@@ -46,7 +46,7 @@ COMMENT ON COLUMN topo.terrain.crs IS 'The DEM''s horizontal CRS as WKT.';
 COMMENT ON COLUMN topo.terrain.layers IS 'The groups of tables that are stored.';
 COMMENT ON COLUMN topo.terrain.row_counts IS 'How many rows each of its tables was given.';
 COMMENT ON COLUMN topo.terrain.source IS 'What it was read from.';
-COMMENT ON COLUMN topo.terrain.options IS 'The options it was made with.';
+COMMENT ON COLUMN topo.terrain.options IS 'The options it was made with, and the DEM''s files.';
 COMMENT ON COLUMN topo.terrain.notes IS 'Every assumption and warning of its load.';
 COMMENT ON COLUMN topo.terrain.version IS 'The topostore release that loaded it.';
 COMMENT ON COLUMN topo.terrain.loaded_at IS 'When its load began.';

@@ -9,6 +9,7 @@ from sqlalchemy import Engine
 from topostore.errors import InputError
 from topostore.files import FilePath, check_writable, written_whole
 from topostore.products.export.layers import Layers
+from topostore.store.catalog import spare_dem
 from topostore.store.queries import Reader, as_names, as_optional, reading
 from topostore.vectors.writer import GEOJSON_SUFFIXES, write_layer
 
@@ -46,6 +47,7 @@ def export(
 ) -> Export:
     """`layer` is one name or several, in a list or between commas."""
     result = Export(check_target(file))
+    spare_dem(engine, name, file)
     min_area = as_optional(min_area, "min_area")
     if min_area is not None and not min_area >= 0:
         raise InputError(f"--min-area must be an area of 0 m² or more, not {min_area}.")
