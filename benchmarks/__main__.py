@@ -2,7 +2,10 @@
 
 from benchmarks import depressions, harness, load, methods, queries, scale
 
-with harness.chosen_dem(harness.arguments(__doc__).parse_args()) as dem:
-    for benchmark in (load, queries, methods, depressions, scale):
+options = load.arguments(__doc__).parse_args()
+with harness.chosen_dem(options) as dem:
+    print(f"## {load.__doc__}")
+    load.run(dem, options.larger)
+    for benchmark in (queries, methods, depressions, scale):
         print(f"\n## {benchmark.__doc__}")
         benchmark.run(dem)

@@ -1,11 +1,12 @@
 """Routing, the depression hierarchy and whole loads, each beside its peer."""
 
+import argparse
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -102,7 +103,7 @@ def in_memory(dem: Path) -> None:
     compare("Hierarchy with volumes, on D8", "richdem2", 3, *hierarchies)
 
 
-def loads(url: str, dem: Path, small: Path, larger: Path | None) -> None:
+def loads(url: str, dem: Path, small: Path, larger: Sequence[Path]) -> None:
     peers.pyflwdir_streams(small)
     load(url, small, FOUR_LAYERS)  # compiles
     base = load(url, small, THREE_LAYERS).memory
@@ -127,8 +128,8 @@ def loads(url: str, dem: Path, small: Path, larger: Path | None) -> None:
 
     report("three", dem, three)
     report("four", dem, four)
-    if larger:
-        report("three", larger, load(url, larger, THREE_LAYERS))
+    for path in larger:
+        report("three", path, load(url, path, THREE_LAYERS))
 
 
 def start_up(url: str, small: Path) -> None:
@@ -141,16 +142,22 @@ def start_up(url: str, small: Path) -> None:
             print_row(name, duration(cost.seconds))
 
 
-def run(dem: Path, larger: Path | None = None) -> None:
+def run(dem: Path, larger: Sequence[Path] = ()) -> None:
     in_memory(dem)
     with harness.scratch_store() as (_, url), harness.sample_of(dem) as small:
         loads(url, dem, small, larger)
         start_up(url, small)
 
 
+def arguments(description: str | None) -> argparse.ArgumentParser:
+    parser = harness.arguments(description)
+    parser.add_argument(
+        "--larger", type=Path, nargs="+", default=[], help="DEMs for one load each of three layers"
+    )
+    return parser
+
+
 if __name__ == "__main__":
-    parser = harness.arguments(__doc__)
-    parser.add_argument("--larger", type=Path, help="a larger DEM for one load of three layers")
-    options = parser.parse_args()
+    options = arguments(__doc__).parse_args()
     with harness.chosen_dem(options) as chosen:
         run(chosen, options.larger)

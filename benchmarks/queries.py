@@ -1,6 +1,5 @@
 """The SQL functions: alone, beside other ways to the same answer, and in a crowded store."""
 
-import statistics
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -35,6 +34,7 @@ _AT_POINTS = {
     "`snap` within 50 cells": "snap(%(name)s, %(point)s::geometry, %(radius)s)",
     "`flow_path`": "flow_path(%(name)s, %(point)s::geometry)",
     "`rejunction_length`": "rejunction_length(%(name)s, %(point)s::geometry)",
+    "`basin` of one of the first links": "basin(%(name)s, %(link)s)",
 }
 _UNION = """
 SELECT ST_Union(c.geom) FROM topo.upstream(%s, 1) JOIN topo.catchment AS c USING (terrain_id, id)
@@ -42,28 +42,25 @@ SELECT ST_Union(c.geom) FROM topo.upstream(%s, 1) JOIN topo.catchment AS c USING
 
 
 def run(dem: Path) -> None:
-    with scratch_store() as (store, _), session(store.engine) as connection, sample_of(dem) as crop:
-        part = store.load(crop, "crop", layers=LAYERS)
+    with sample_of(dem) as crop, scratch_store() as (store, _), session(store.engine) as connection:
         whole = store.load(dem, "whole", layers=LAYERS)
         _beside_other_ways(connection, whole, dem, crop)
         _networks(connection, whole)
-        everywhere, nearby = _places(whole, whole), _places(whole, part)
-        alone = _latencies(connection, everywhere)
-        print_heading("At random points", "Median", "95th percentile")
-        for label, times in alone.items():
-            print_row(label, duration(statistics.median(times)), duration(np.percentile(times, 95)))
-        _compare(
-            ("At the same points", "In the whole DEM", "In a crop of 300 × 300 cells"),
-            _latencies(connection, nearby),
-            _latencies(connection, _places(part, part)),
-        )
-        for number in range(CROWD - 2):
-            store.load(crop, f"crowd {number}", layers=LAYERS)
-        _compare(
-            ("At random points", "2 terrains in the store", f"{CROWD} terrains"),
-            alone,
-            _latencies(connection, everywhere),
-        )
+        with scratch_store() as (crowded, _), session(crowded.engine) as in_crowd:
+            for number in range(CROWD - 1):
+                part = crowded.load(crop, f"crowd {number}", layers=LAYERS)
+            crowded.load(dem, "whole", layers=LAYERS)
+            everywhere = _places(whole, whole)
+            _compare(
+                ("At random points", "Alone in the store", f"Among {CROWD} terrains"),
+                (connection, everywhere),
+                (in_crowd, everywhere),
+            )
+            _compare(
+                ("At the same points", "In a crop of 300 × 300 cells", "In the whole DEM"),
+                (in_crowd, _places(part, part)),
+                (in_crowd, _places(whole, part)),
+            )
 
 
 def _query_time(connection: Connection, query: str, parameters: Any, runs: int = 3) -> float:
@@ -130,20 +127,22 @@ def _places(terrain: topostore.Terrain, within: topostore.Terrain) -> list[dict[
     xy = np.random.default_rng(0).uniform(outline.bounds[:2], outline.bounds[2:], (20 * POINTS, 2))
     points = shapely.points(xy[shapely.contains_xy(outline, *xy.T)][:POINTS])
     common = {"name": terrain.name, "radius": 50 * terrain.cell_width}
-    return [common | {"point": point.wkb_hex} for point in points]
+    return [common | {"point": one.wkb_hex, "link": 1 + at % 20} for at, one in enumerate(points)]
 
 
-def _latencies(connection: Connection, places: list[dict[str, Any]]) -> dict[str, list[float]]:
-    return {
-        label: [_query_time(connection, f"SELECT * FROM topo.{call}", one, 1) for one in places]
-        for label, call in _AT_POINTS.items()
-    }
-
-
-def _compare(heading: Sequence[str], *runs: dict[str, list[float]]) -> None:
-    print_heading(*heading)
-    for label in _AT_POINTS:
-        print_row(label, *(duration(statistics.median(times[label])) for times in runs))
+def _compare(heading: Sequence[str], *sides: tuple[Connection, list[dict[str, Any]]]) -> None:
+    """The two sides take turns at each point, so that a slow spell falls on both."""
+    print_heading(*heading, "Ratio")
+    connections, places = zip(*sides, strict=True)
+    for label, call in _AT_POINTS.items():
+        query = f"SELECT * FROM topo.{call}"
+        times = [
+            [_query_time(side, query, one, 1) for side, one in zip(connections, pair, strict=True)]
+            for pair in zip(*places, strict=True)
+        ]
+        medians, slow = np.percentile(times, [50, 95], axis=0)
+        cells = (f"{duration(a)} (95 %: {duration(b)})" for a, b in zip(medians, slow, strict=True))
+        print_row(label, *cells, f"{medians[1] / medians[0]:.2f}")
 
 
 if __name__ == "__main__":
