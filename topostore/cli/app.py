@@ -24,6 +24,7 @@ from topostore.cli import (
     sql,
     terrains,
 )
+from topostore.cli.console import flag
 from topostore.errors import TopostoreError
 
 app = typer.Typer(
@@ -61,7 +62,7 @@ def _print_version(is_asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        bool, flag("--version", "Print the version.", callback=_print_version)
     ] = False,
 ) -> None:
     """What may come before a command."""

@@ -26,7 +26,7 @@ def basin(
     name: Name,
     place: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[X Y]", help="Easting or longitude first.", show_default=False),
+        typer.Argument(metavar="X Y", help="Easting or longitude first.", show_default=False),
     ] = None,
     points: Annotated[
         str | None, _option("--points", metavar="FILE", text="A CSV or vector file of points.")

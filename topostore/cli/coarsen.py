@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from topostore.cli import reading
-from topostore.cli.console import Json, print_columns, print_json, stages, tell
+from topostore.cli.console import Json, flag, print_columns, print_json, stages, tell
 
 if TYPE_CHECKING:
     from topostore.products.coarsening_report import CoarseMeasures, CoarseningReport
@@ -23,9 +23,7 @@ def coarsen(
     method: Annotated[
         str, typer.Option(metavar="NAME", help="hydrography, or nearest for the centre's height.")
     ] = "hydrography",
-    report: Annotated[
-        bool, typer.Option("--report", help="Compare the methods on this DEM.")
-    ] = False,
+    report: Annotated[bool, flag("--report", "Compare the methods on this DEM.")] = False,
     crs: reading.Crs = None,
     nodata: reading.Nodata = None,
     band: reading.Band = None,

@@ -11,14 +11,22 @@ import typer
 
 from topostore.progress import Progress
 
+
+def flag(name: str, text: str, **settings: Any) -> Any:
+    # Without a metavar the help shows <bool>, as if the flag took a value.
+    return typer.Option(name, metavar="", help=text, **settings)
+
+
 Url = Annotated[
     str | None,
     typer.Option(
-        help="PostGIS server. Default: TOPOSTORE_URL, else the private one.", show_default=False
+        metavar="URL",
+        help="PostGIS server. Default: TOPOSTORE_URL, else the private one.",
+        show_default=False,
     ),
 ]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The terrain's name.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Json = Annotated[bool, flag("--json", "Print JSON.")]
 
 
 def tell(message: str) -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from topostore.cli.console import Json, Name, Url, print_columns, print_json, stages
+from topostore.cli.console import Json, Name, Url, flag, print_columns, print_json, stages
 
 if TYPE_CHECKING:
     from topostore.products.flooding import Flood
@@ -32,7 +32,9 @@ def flood(
             help="Also write the lakes (.gpkg, .geojson) or the water's depth (.tif, .asc).",
         ),
     ] = None,
-    store: Annotated[bool, typer.Option(help="Keep the lakes as the layer flood_lake.")] = True,
+    store: Annotated[
+        bool, flag("--store/--no-store", "Keep the lakes as the layer flood_lake.")
+    ] = True,
     as_json: Json = False,
     url: Url = None,
 ) -> None:

@@ -6,7 +6,7 @@ import typer
 
 from topostore.cli import reading
 from topostore.cli import units as by_units
-from topostore.cli.console import Json, Url, stages, tell
+from topostore.cli.console import Json, Url, flag, stages, tell
 from topostore.cli.terrains import print_terrain
 
 
@@ -14,7 +14,7 @@ def load(
     context: typer.Context,
     dems: Annotated[
         list[str],
-        typer.Argument(metavar="DEM...", help="A raster; several, or a folder, are one mosaic."),
+        typer.Argument(metavar="DEM", help="A raster; several, or a folder, are one mosaic."),
     ],
     name: Annotated[
         str | None, typer.Option(help="Default: the file's stem.", show_default=False)
@@ -28,12 +28,10 @@ def load(
         ),
     ] = None,
     layers: Annotated[
-        str, typer.Option(help="Which to store.")
+        str, typer.Option(metavar="A,B", help="Which to store.")
     ] = "thalwegs,ridges,depressions,surface",
     flow: Annotated[str, typer.Option(metavar="d8-ltd|d8", help="Flow directions.")] = "d8-ltd",
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Replace a terrain of the same name.")
-    ] = False,
+    replace: Annotated[bool, flag("--replace", "Replace a terrain of the same name.")] = False,
     culverts: Annotated[
         str | None, typer.Option(metavar="FILE", help="Lines through which water may pass.")
     ] = None,
@@ -42,7 +40,7 @@ def load(
     ] = None,
     distributaries: Annotated[
         bool,
-        typer.Option("--distributaries", help="Share the surface network's flow by slope."),
+        flag("--distributaries", "Share the surface network's flow by slope."),
     ] = False,
     crs: reading.Crs = None,
     nodata: reading.Nodata = None,

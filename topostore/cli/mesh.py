@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from topostore.cli.console import Json, Name, Url, print_columns, print_json, stages, tell
+from topostore.cli.console import Json, Name, Url, flag, print_columns, print_json, stages, tell
 
 if TYPE_CHECKING:
     from topostore.products.mesh.model import Mesh
@@ -45,7 +45,9 @@ def mesh(
     hec_ras: Annotated[
         str | None, typer.Option(metavar="FOLDER", help="Also write files for HEC-RAS to import.")
     ] = None,
-    store: Annotated[bool, typer.Option(help="Keep it as the terrain's mesh layers.")] = True,
+    store: Annotated[
+        bool, flag("--store/--no-store", "Keep it as the terrain's mesh layers.")
+    ] = True,
     as_json: Json = False,
     url: Url = None,
 ) -> None:

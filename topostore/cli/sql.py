@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from topostore.cli.console import Json, Url, tell
+from topostore.cli.console import Json, Url, flag, tell
 from topostore.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def sql(
     query: Annotated[
         str, typer.Argument(metavar="QUERY", help="One or more statements; - reads standard input.")
     ],
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    as_csv: Annotated[bool, flag("--csv", "Print CSV.")] = False,
     as_json: Json = False,
     url: Url = None,
 ) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from topostore.cli.console import print_columns, print_json, stages, tell
+from topostore.cli.console import flag, print_columns, print_json, stages, tell
 from topostore.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,9 +32,7 @@ Scheduler = Annotated[
 Workers = Annotated[
     int | None, _option("--workers", "N", "Processes of the local cluster. Default: one a core.")
 ]
-IsRegion = Annotated[
-    bool, typer.Option("--region", help="NAME is that of a load by --units; remove them all.")
-]
+IsRegion = Annotated[bool, flag("--region", "NAME is that of a load by --units; remove them all.")]
 
 
 def load_units(context: typer.Context, options: dict[str, Any]) -> None:
