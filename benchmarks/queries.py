@@ -34,8 +34,8 @@ _AT_POINTS = {
     "`snap` within 50 cells": "snap(%(name)s, %(point)s::geometry, %(radius)s)",
     "`flow_path`": "flow_path(%(name)s, %(point)s::geometry)",
     "`rejunction_length`": "rejunction_length(%(name)s, %(point)s::geometry)",
-    "`basin` of one of the first links": "basin(%(name)s, %(link)s)",
 }
+_OF_LINKS = {"`basin` of one of the first links": "basin(%(name)s, %(link)s)"}
 _UNION = """
 SELECT ST_Union(c.geom) FROM topo.upstream(%s, 1) JOIN topo.catchment AS c USING (terrain_id, id)
 """
@@ -53,11 +53,13 @@ def run(dem: Path) -> None:
             everywhere = _places(whole, whole)
             _compare(
                 ("At random points", "Alone in the store", f"Among {CROWD} terrains"),
+                _AT_POINTS | _OF_LINKS,
                 (connection, everywhere),
                 (in_crowd, everywhere),
             )
             _compare(
                 ("At the same points", "In a crop of 300 × 300 cells", "In the whole DEM"),
+                _AT_POINTS,
                 (in_crowd, _places(part, part)),
                 (in_crowd, _places(whole, part)),
             )
@@ -130,11 +132,13 @@ def _places(terrain: topostore.Terrain, within: topostore.Terrain) -> list[dict[
     return [common | {"point": one.wkb_hex, "link": 1 + at % 20} for at, one in enumerate(points)]
 
 
-def _compare(heading: Sequence[str], *sides: tuple[Connection, list[dict[str, Any]]]) -> None:
+def _compare(
+    heading: Sequence[str], calls: dict[str, str], *sides: tuple[Connection, list[dict[str, Any]]]
+) -> None:
     """The two sides take turns at each point, so that a slow spell falls on both."""
     print_heading(*heading, "Ratio")
     connections, places = zip(*sides, strict=True)
-    for label, call in _AT_POINTS.items():
+    for label, call in calls.items():
         query = f"SELECT * FROM topo.{call}"
         times = [
             [_query_time(side, query, one, 1) for side, one in zip(connections, pair, strict=True)]
