@@ -74,14 +74,9 @@ def _load(arguments, stage, pipe):
             pipe.send(here)
             pipe.recv()
 
-    def after(module, name, here):
-        original = getattr(module, name)
-
-        def step(*arguments):
-            original(*arguments)
-            reach(here)
-
-        setattr(module, name, step)
+    def insert_terrain(*arguments, original=loader._insert_terrain):
+        original(*arguments)
+        reach("old tables dropped")
 
     def copy_data(table, *arguments, original=partitions.copy_data):
         for number, chunk in enumerate(original(table, *arguments)):
@@ -89,8 +84,13 @@ def _load(arguments, stage, pipe):
             if number and "drainage_area" in table:
                 reach("in a COPY")
 
+    def attach(*arguments, original=swap.attach):
+        reach("second committed")
+        original(*arguments)
+        reach("new tables attached")
+
     console.tell = lambda line: reach(line.partition(" s  ")[2])
     partitions.copy_data = copy_data
-    after(loader, "_insert_terrain", "old tables dropped")
-    after(swap, "attach", "new tables attached")
+    loader._insert_terrain = insert_terrain
+    swap.attach = attach
     pipe.send(command("load", *arguments))

@@ -1,6 +1,7 @@
-"""Stores a terrain in one transaction: readers see the old one or the new one, never a part."""
+"""Stores a terrain atomically: readers see the old one or the new one, never a part."""
 
 import re
+from contextlib import nullcontext
 from importlib.metadata import version
 from typing import Any
 
@@ -18,6 +19,7 @@ from topostore.store import locks, swap
 from topostore.store.catalog import Connection, TerrainInfo, check_name, session, terrain_info
 from topostore.store.connection import reclaim_private_space
 from topostore.store.partitions import read_parents
+from topostore.store.second_writer import clearing_leftovers, second_connection
 from topostore.store.srid import srid_for
 from topostore.store.staging import Staging
 
@@ -41,18 +43,23 @@ def store_terrain(
     """Extract and store at once. `options` are kept on the terrain's row."""
     check_name(name)
     reclaim_private_space(engine)
-    with session(engine) as connection:
+    cells = extraction.grid.z.size
+    with session(engine) as connection, clearing_leftovers(connection):
         srid = srid_for(connection, extraction.grid.crs)
         parents = read_parents(connection)
-        with locks.changing(connection, name):
+        with (
+            locks.changing(connection, name),
+            # The other units of a region keep the server's cores busy.
+            nullcontext() if extraction.is_unit else second_connection(engine, cells) as second,
+        ):
             if not replace:
                 refuse_taken_name(connection, name)
             if old := _stored(connection, name):
                 swap.refuse_irreplaceable(connection, old)
             sequence = "SELECT nextval(pg_get_serial_sequence('topo.terrain', 'id'))"
             (terrain_id,) = next(connection.execute(sequence))
-            staged = Staging(connection, parents, terrain_id, srid)
-            with staged.writing(extraction.tables(progress), extraction.grid.z.size):
+            staged = Staging(connection, parents, terrain_id, srid, second)
+            with staged.writing(extraction.tables(progress), cells):
                 progress("storing and indexing")
                 row = _terrain_row(extraction) | {"id": terrain_id, "name": name, "srid": srid}
             options = options | {"holes": extraction.grid.holes}  # A Grid may come ready read.

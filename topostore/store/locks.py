@@ -36,11 +36,8 @@ ORDER BY pid
 def changing(connection: Connection, name: str) -> Iterator[None]:
     """A transaction beside which no other loads, changes or drops the terrain of this name."""
     with connection.transaction():
-        connection.execute(
-            "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;"
-            "SET LOCAL idle_in_transaction_session_timeout = 0;"
-            f"SET LOCAL lock_timeout = '{WAIT_FOR_NAME}'"
-        )
+        allow_long_work(connection)
+        connection.execute(f"SET LOCAL lock_timeout = '{WAIT_FOR_NAME}'")
         try:
             _advisory_lock(connection, f"topostore terrain {name}")
         except LockNotAvailable:
@@ -49,6 +46,24 @@ def changing(connection: Connection, name: str) -> Iterator[None]:
             ) from None
         connection.execute("SET LOCAL lock_timeout = 0")
         yield
+
+
+def allow_long_work(connection: Connection) -> None:
+    """The first statement of a transaction that writes tables, whatever the server's defaults."""
+    connection.execute(
+        "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;"
+        "SET LOCAL idle_in_transaction_session_timeout = 0"
+    )
+
+
+def claim(connection: Connection, schema: str) -> None:
+    """Tell other loads, until this transaction ends, that a staging schema is no leftover."""
+    _advisory_lock(connection, f"topostore schema {schema}")
+
+
+def is_unclaimed(connection: Connection, schema: str) -> bool:
+    query = "SELECT WHERE pg_try_advisory_xact_lock(hashtextextended(%s, 0))"
+    return bool(connection.execute(query, [f"topostore schema {schema}"]).rowcount)
 
 
 def take_turn(connection: Connection) -> None:

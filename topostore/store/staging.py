@@ -1,17 +1,20 @@
 """Writing a terrain's tables where nobody sees them yet."""
 
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, as_completed, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 
 import psycopg
 from psycopg.sql import SQL, Identifier
 
 from topostore.extraction.columns import Table, Tables, size_in_bytes
-from topostore.store import swap
+from topostore.store import locks, swap
 from topostore.store.catalog import Connection
 from topostore.store.partitions import Parent, fill_partition, index_partition
+from topostore.store.second_writer import SCHEMA_SUFFIX
+
+_Steps = dict[Future[None], int]
+"""Work for the server, with the bytes that each step holds on to."""
 
 # How far extraction may run ahead of the server, not counting the newest table.
 _WAITING_BYTES, _WAITING_BYTES_PER_CELL = 16 << 20, 4
@@ -25,19 +28,56 @@ _SETTINGS = {
 _SET = "SELECT set_config(name, %s, true) FROM pg_settings WHERE name = %s"
 
 
-@dataclass
+class _Writer:
+    """A connection with its thread, and a schema that only its transaction sees."""
+
+    def __init__(self, connection: Connection, schema: str) -> None:
+        self.connection, self.schema = connection, schema
+        self.thread = ThreadPoolExecutor(1)
+        self.tables: list[str] = []
+        self._rows: dict[Future[None], int] = {}
+        for setting in _SETTINGS.items():
+            # Not every version and platform has them all.
+            with suppress(psycopg.DataError), connection.transaction():
+                connection.execute(_SET, setting[::-1])
+        connection.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)))
+
+    def submit(self, parent: Parent, table: Table, terrain_id: int, srid: int) -> _Steps:
+        """Indexing holds no bytes, so it never delays extraction."""
+        place = self.connection, self.schema, parent
+        filling = self.thread.submit(fill_partition, *place, table, terrain_id, srid)
+        indexing = self.thread.submit(index_partition, *place)
+        self.tables.append(parent.name)
+        self._rows[indexing] = len(table["id"])
+        return {filling: size_in_bytes(table), indexing: 0}
+
+    def backlog(self) -> int:
+        return sum(rows for step, rows in self._rows.items() if not step.done())
+
+    def cancel(self) -> None:
+        self.thread.shutdown(wait=False, cancel_futures=True)
+        with suppress(psycopg.Error):
+            self.connection.cancel_safe(timeout=5)
+
+
 class Staging:
-    """A schema that only this transaction sees, and that vanishes with it if it fails."""
+    """Tables that vanish with the transaction of `connection`, unless they are attached."""
 
-    connection: Connection
-    parents: dict[str, Parent]
-    terrain_id: int
-    srid: int
-    row_counts: dict[str, int] = field(default_factory=dict)
-
-    @property
-    def schema(self) -> str:
-        return f"_topo_load_{self.terrain_id}"
+    def __init__(
+        self,
+        connection: Connection,
+        parents: dict[str, Parent],
+        terrain_id: int,
+        srid: int,
+        second: Connection | None = None,
+    ) -> None:
+        self.parents, self.terrain_id, self.srid = parents, terrain_id, srid
+        self.row_counts: dict[str, int] = {}
+        schema = f"_topo_load_{terrain_id}"
+        self._writers = [_Writer(connection, schema)]
+        if second:
+            locks.claim(connection, schema + SCHEMA_SUFFIX)
+            self._writers.append(_Writer(second, schema + SCHEMA_SUFFIX))
 
     def write(self, tables: Tables) -> None:
         with self.writing(tables):
@@ -46,39 +86,42 @@ class Staging:
     @contextmanager
     def writing(self, tables: Tables, cells: int = 0) -> Iterator[None]:
         """The server takes each table while the next is made, and the last during the block."""
-        for setting in _SETTINGS.items():
-            # Not every version and platform has them all.
-            with suppress(psycopg.DataError), self.connection.transaction():
-                self.connection.execute(_SET, setting[::-1])
-        self.connection.execute(SQL("CREATE SCHEMA {}").format(Identifier(self.schema)))
-        # The bytes that each step holds on to. Indexing holds none, so it never delays extraction.
-        pending: dict[Future[None], int] = {}
-        room = _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells
-        with ThreadPoolExecutor(1) as writer:
-            try:
-                for name, table in tables:
-                    earlier, parent = list(pending), self.parents[name]
-                    pending[writer.submit(self._fill, parent, table)] = size_in_bytes(table)
-                    pending[
-                        writer.submit(index_partition, self.connection, self.schema, parent)
-                    ] = 0
-                    del table
-                    for step in earlier:
-                        if step.done() or sum(pending.get(one, 0) for one in earlier) > room:
-                            step.result()
-                            del pending[step]
-                yield
-                for step in pending:
-                    step.result()
-            except BaseException:
-                writer.shutdown(wait=False, cancel_futures=True)
-                with suppress(psycopg.Error):
-                    self.connection.cancel_safe(timeout=5)
-                raise
+        pending: _Steps = {}
+        try:
+            for name, table in tables:
+                self.row_counts[name] = len(table["id"])
+                writer = min(self._writers, key=_Writer.backlog)
+                newest = writer.submit(self.parents[name], table, self.terrain_id, self.srid)
+                del table
+                _wait_for_room(pending, _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells)
+                pending |= newest
+            yield
+            for step in as_completed(pending):
+                step.result()
+        except BaseException:
+            for writer in self._writers:
+                writer.cancel()
+            raise
+        finally:
+            for writer in self._writers:
+                writer.thread.shutdown()
 
     def attach(self, schema: str) -> None:
-        swap.attach(self.connection, self.schema, schema, self.terrain_id, self.row_counts)
+        own, *others = self._writers
+        for other in others:
+            other.connection.commit()  # as late as can be, since its tables then show
+        staged = {table: writer.schema for writer in self._writers for table in writer.tables}
+        swap.attach(own.connection, staged, schema, self.terrain_id)
+        emptied = SQL(", ").join(Identifier(writer.schema) for writer in self._writers)
+        own.connection.execute(SQL("DROP SCHEMA {}").format(emptied))
 
-    def _fill(self, parent: Parent, table: Table) -> None:
-        fill_partition(self.connection, self.schema, parent, table, self.terrain_id, self.srid)
-        self.row_counts[parent.name] = len(table["id"])
+
+def _wait_for_room(pending: _Steps, room: int) -> None:
+    """Forgets the steps that are done, and raises their errors."""
+    while True:
+        for step in [step for step in pending if step.done()]:
+            step.result()
+            del pending[step]
+        if sum(pending.values()) <= room:
+            return
+        wait(pending, return_when=FIRST_COMPLETED)

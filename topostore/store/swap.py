@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from typing import NamedTuple
@@ -50,16 +50,18 @@ def create_layer_schema(connection: Connection, name: str, schema: str = "") -> 
     return schema
 
 
-def attach(
-    connection: Connection, staging: str, schema: str, terrain_id: int, tables: Collection[str]
-) -> None:
+def attach(connection: Connection, tables: Mapping[str, str], schema: str, terrain_id: int) -> None:
+    """`tables` gives the staging schema that each is in."""
     move = SQL(
-        "ALTER TABLE {staging}.{table} SET SCHEMA {schema};"
+        "ALTER TABLE {staged} SET SCHEMA {schema};"
         "ALTER TABLE topo.{table} ATTACH PARTITION {schema}.{table} FOR VALUES IN ({id});"
     )
-    names = {"staging": Identifier(staging), "schema": Identifier(schema), "id": terrain_id}
-    moves = [move.format(table=Identifier(table), **names) for table in sorted(tables)]
-    connection.execute(SQL("").join([*moves, SQL("DROP SCHEMA {}").format(Identifier(staging))]))
+    names = {"schema": Identifier(schema), "id": terrain_id}
+    moves = [
+        move.format(staged=Identifier(staging, table), table=Identifier(table), **names)
+        for table, staging in sorted(tables.items())
+    ]
+    connection.execute(SQL("").join(moves))
     belongings.share_like_parents(connection, schema, tables)
     connection.execute("SELECT topo._add_styles(%s::integer, %s)", [terrain_id, list(tables)])
 
