@@ -14,7 +14,7 @@ from tests.contents import digests, everything
 from tests.data import slow_but
 from tests.databases import execute, temporary_database, temporary_role, wait_until
 from tests.faults.loads import loading
-from topostore.store import second_writer
+from topostore.store import second_writer, staging
 
 REPLACE = ("--name", "old", "--replace")
 _WRITERS = """SELECT pid FROM pg_stat_activity
@@ -31,6 +31,7 @@ def loaded_by_one(server_url, template_database, dems):
 @pytest.fixture
 def url(loaded_by_one, monkeypatch):
     monkeypatch.setattr(second_writer, "MIN_CELLS", 0)
+    monkeypatch.setattr(staging, "_WAITING_BYTES", 0)
     return loaded_by_one
 
 

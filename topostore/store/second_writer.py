@@ -1,4 +1,4 @@
-"""A second connection that takes some of a load's tables, since one server process is too slow.
+"""A second connection that takes a load's largest tables while the first is busy.
 
 It must commit before the load can attach them. A load that dies in that moment leaves their
 schema behind, which the next load removes.

@@ -87,13 +87,17 @@ class Staging:
     def writing(self, tables: Tables, cells: int = 0) -> Iterator[None]:
         """The server takes each table while the next is made, and the last during the block."""
         pending: _Steps = {}
+        room = _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells
         try:
             for name, table in tables:
                 self.row_counts[name] = len(table["id"])
-                writer = min(self._writers, key=_Writer.backlog)
+                # A second server process takes a core from extraction. That pays only for a table
+                # so large that extraction would stop while it waited.
+                writers = self._writers if size_in_bytes(table) > room else self._writers[:1]
+                writer = min(writers, key=_Writer.backlog)
                 newest = writer.submit(self.parents[name], table, self.terrain_id, self.srid)
                 del table
-                _wait_for_room(pending, _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells)
+                _wait_for_room(pending, room)
                 pending |= newest
             yield
             for step in as_completed(pending):
