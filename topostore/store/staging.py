@@ -1,7 +1,7 @@
 """Writing a terrain's tables where nobody sees them yet."""
 
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, as_completed, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 
 import psycopg
@@ -100,7 +100,7 @@ class Staging:
                 _wait_for_room(pending, room)
                 pending |= newest
             yield
-            for step in as_completed(pending):
+            for step in pending:
                 step.result()
         except BaseException:
             for writer in self._writers:
@@ -123,7 +123,9 @@ class Staging:
 def _wait_for_room(pending: _Steps, room: int) -> None:
     """Forgets the steps that are done, and raises their errors."""
     while True:
-        for step in [step for step in pending if step.done()]:
+        # The steps after a failed one fail too. Looking from the last, the cause is never missed.
+        done = [step for step in reversed(pending) if step.done()]
+        for step in reversed(done):
             step.result()
             del pending[step]
         if sum(pending.values()) <= room:
