@@ -107,7 +107,9 @@ def crash(server):
     postmaster = psutil.Process(server.pid)
     postmaster.suspend()
     processes = [postmaster, *postmaster.children()]
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
+    # All stop before any dies, or a backend might see the postmaster go and roll back in time.
+    for action in (psutil.Process.suspend, psutil.Process.kill):
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                action(process)
     wait_until(lambda: not any(map(is_alive, processes)))
