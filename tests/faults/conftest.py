@@ -1,7 +1,8 @@
 import pytest
 
 from tests.commands import command
-from tests.faults.loads import dem_file
+from tests.databases import temporary_database
+from tests.faults.loads import REPLACE, dem_file
 
 
 @pytest.fixture(scope="package")
@@ -11,3 +12,11 @@ def dems(tmp_path_factory, database_url):
     files = dem_file(folder, 1), dem_file(folder, 4)
     assert command("load", files[0], "--replace", "--url", database_url).status == 0
     return files
+
+
+@pytest.fixture(scope="module")
+def url(server_url, template_database, dems):
+    """A database that holds the terrain `old`."""
+    with temporary_database(server_url, template_database) as url:
+        assert command("load", dems[0], *REPLACE, "--url", url).status == 0
+        yield url

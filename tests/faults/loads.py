@@ -1,10 +1,12 @@
 """Loads in another process, which can be halted at any stage."""
 
 import multiprocessing
+import os
 import signal
 from contextlib import contextmanager
 
 from tests.commands import command
+from tests.contents import everything
 from tests.grid.rasters import save
 from tests.landscapes import UTM, placed, random_heights
 from topostore.cli import console
@@ -12,6 +14,7 @@ from topostore.store import loader, partitions, swap
 
 _FORK = multiprocessing.get_context("fork")  # The child inherits the imports and loaded kernels.
 
+REPLACE = ("--name", "old", "--replace")
 STAGES = (
     "reading",
     "slopelines",
@@ -62,6 +65,14 @@ def loading(*arguments, stage=None):
     finally:
         load.process.kill()
         load.process.join()
+
+
+def assert_ctrl_c_changes_nothing(url, dem, stage):
+    before = everything(url)
+    with loading(dem, *REPLACE, "--url", url, stage=stage) as load:
+        os.kill(load.process.pid, signal.SIGINT)
+        assert load.outcome()[:2] == (130, "")
+        assert everything(url) == before
 
 
 def _load(arguments, stage, pipe):

@@ -11,11 +11,10 @@ import pytest
 from tests.commands import command
 from tests.contents import digests, everything
 from tests.data import slow, slow_but
-from tests.databases import crash, execute, temporary_database, temporary_server, wait_until
-from tests.faults.loads import STAGES, dem_file, loading
+from tests.databases import crash, execute, temporary_server, wait_until
+from tests.faults.loads import REPLACE, STAGES, assert_ctrl_c_changes_nothing, dem_file, loading
 from topostore.store.server_cluster import is_alive
 
-REPLACE = ("--name", "old", "--replace")
 NEW = ("--name", "new")
 
 
@@ -28,13 +27,6 @@ def cases(quick):
         for stage in STAGES
         for way in (REPLACE, NEW)
     ]
-
-
-@pytest.fixture(scope="module")
-def url(server_url, template_database, dems):
-    with temporary_database(server_url, template_database) as url:
-        assert command("load", dems[0], *REPLACE, "--url", url).status == 0
-        yield url
 
 
 @pytest.fixture(scope="module")
@@ -93,11 +85,7 @@ def test_next_load_follows_a_killed_one_at_once(url, dems):
 
 @pytest.mark.parametrize("stage", slow_but(STAGES[:8] + STAGES[9:], "ridge tree", "new tables"))
 def test_ctrl_c(url, dems, stage):
-    before = everything(url)
-    with loading(dems[1], *REPLACE, "--url", url, stage=stage) as load:
-        os.kill(load.process.pid, signal.SIGINT)
-        assert load.outcome()[:2] == (130, "")
-        assert everything(url) == before
+    assert_ctrl_c_changes_nothing(url, dems[1], stage)
 
 
 def test_ctrl_c_while_the_server_is_busy(url, dems):

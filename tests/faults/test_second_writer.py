@@ -1,8 +1,5 @@
 """A large load writes through two connections, and is as atomic as a small one."""
 
-import os
-import signal
-
 import psycopg
 import pytest
 from sqlalchemy import create_engine, make_url
@@ -12,27 +9,20 @@ import topostore
 from tests.commands import command
 from tests.contents import digests, everything
 from tests.data import slow_but
-from tests.databases import execute, temporary_database, temporary_role, wait_until
-from tests.faults.loads import loading
+from tests.databases import execute, temporary_role, wait_until
+from tests.faults.loads import REPLACE, assert_ctrl_c_changes_nothing, loading
 from topostore.store import second_writer, staging
 
-REPLACE = ("--name", "old", "--replace")
 _WRITERS = """SELECT pid FROM pg_stat_activity
               WHERE backend_xid IS NOT NULL AND datname = current_catalog ORDER BY backend_start"""
 
 
-@pytest.fixture(scope="module")
-def loaded_by_one(server_url, template_database, dems):
-    with temporary_database(server_url, template_database) as url:
-        assert command("load", dems[0], *REPLACE, "--url", url).status == 0
-        yield url
-
-
 @pytest.fixture
-def url(loaded_by_one, monkeypatch):
+def url(url, monkeypatch):
+    """Its terrain was loaded through one connection, and later ones take two."""
     monkeypatch.setattr(second_writer, "MIN_CELLS", 0)
     monkeypatch.setattr(staging, "_WAITING_BYTES", 0)
-    return loaded_by_one
+    return url
 
 
 def staged_tables(url):
@@ -82,11 +72,7 @@ def test_a_live_loads_tables_are_no_leftovers(url, dems):
 
 @pytest.mark.parametrize("stage", ["ridge tree", "new tables attached"])
 def test_ctrl_c_leaves_nothing(url, dems, stage):
-    before = everything(url)
-    with loading(dems[1], *REPLACE, "--url", url, stage=stage) as load:
-        os.kill(load.process.pid, signal.SIGINT)
-        assert load.outcome()[:2] == (130, "")
-        assert everything(url) == before
+    assert_ctrl_c_changes_nothing(url, dems[1], stage)
 
 
 @pytest.mark.parametrize("stage", ["slopelines", "old tables dropped"])

@@ -22,6 +22,7 @@ WAIT_FOR_NAME = "5s"  # the server may take a moment to notice that a killed loa
 _ATTEMPT_MILLISECONDS = (*[40] * 8, 500, *[40] * 8, 500, 5000)
 _DEADLOCK_TIMEOUT_MILLISECONDS = 1000  # PostgreSQL's default
 _TERRAIN = Identifier("topo", "terrain")
+_CLAIM = "topostore schema {}"
 
 _HOLDERS = """
 SELECT DISTINCT pid, state LIKE 'idle in%%' AND state_change < clock_timestamp() - interval '1s'
@@ -58,12 +59,12 @@ def allow_long_work(connection: Connection) -> None:
 
 def claim(connection: Connection, schema: str) -> None:
     """Tell other loads, until this transaction ends, that a staging schema is no leftover."""
-    _advisory_lock(connection, f"topostore schema {schema}")
+    _advisory_lock(connection, _CLAIM.format(schema))
 
 
 def is_unclaimed(connection: Connection, schema: str) -> bool:
     query = "SELECT WHERE pg_try_advisory_xact_lock(hashtextextended(%s, 0))"
-    return bool(connection.execute(query, [f"topostore schema {schema}"]).rowcount)
+    return bool(connection.execute(query, [_CLAIM.format(schema)]).rowcount)
 
 
 def take_turn(connection: Connection) -> None:
