@@ -38,6 +38,18 @@ BEGIN
     RETURN t;
 END $$;
 
+-- For an answer that rests on what an older format did not store, or stored wrongly.
+CREATE OR REPLACE FUNCTION topo._require_format(t topo.terrain, format integer, answer text)
+RETURNS void LANGUAGE plpgsql IMMUTABLE STRICT AS $$
+BEGIN
+    IF t.format < _require_format.format THEN
+        RAISE no_data_found USING
+            MESSAGE = format('The terrain %L was loaded by an older topostore, and cannot give %s',
+                             t.name, answer),
+            HINT = 'Run topostore reload on it. That needs no DEM file.';
+    END IF;
+END $$;
+
 -- The area to compare with: the stored detail for NULL, and never 0.
 CREATE OR REPLACE FUNCTION topo._threshold(t topo.terrain, min_area double precision)
 RETURNS double precision LANGUAGE plpgsql IMMUTABLE AS $$

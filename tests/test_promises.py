@@ -10,10 +10,9 @@ from tests.databases import execute
 from tests.landscapes import random_grid
 from tests.public_surface import PINNED, public_surface
 from tests.stored.keep import FOLDER, answers
-from topostore.store.schema import MIGRATIONS
 from topostore.store.server_binaries import find_binaries
 
-REVISIONS = sorted(path.name[:4] for path in MIGRATIONS.glob("versions/[0-9]*.py"))
+RELEASED = sorted(path.stem for path in FOLDER.glob("*.dump"))
 
 
 def test_the_public_surface_is_the_pinned_one(fresh_database_url):
@@ -23,7 +22,7 @@ def test_the_public_surface_is_the_pinned_one(fresh_database_url):
     assert sorted(present - pinned) == [], "Pin these with: python -m tests.public_surface"
 
 
-@pytest.mark.parametrize("revision", REVISIONS)
+@pytest.mark.parametrize("revision", RELEASED)
 def test_a_database_of_each_format_opens_whole(revision, empty_database_url):
     url, dump = empty_database_url, FOLDER / f"{revision}.dump"
     options = ("--no-owner", "--single-transaction", f"--dbname={url}")

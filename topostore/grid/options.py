@@ -10,7 +10,7 @@ from topostore.errors import InputError
 from topostore.files import FilePath
 
 METRES_PER_Z_UNIT = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
-HOLES = ("outlet", "barrier")
+HOLES = ("outlet", "barrier", "bridge")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class ReadOptions:
     sea_level: float | None = None
     """Metres. Cells at or below it that are joined to the outside become outside."""
     holes: str = "outlet"
-    """Whether water leaves through voids inside the data (outlet) or not (barrier)."""
+    """Whether water leaves by voids (outlet), goes round (barrier) or crosses them (bridge)."""
     clip: FilePath | BaseGeometry | None = None
     """Polygons to keep: a vector file, or a geometry in the DEM's CRS."""
 
@@ -34,6 +34,6 @@ class ReadOptions:
         if self.z_unit is not None and self.z_unit not in METRES_PER_Z_UNIT:
             raise InputError(f"--z-unit must be m, ft or us-ft, not {self.z_unit!r}.")
         if self.holes not in HOLES:
-            raise InputError(f"--holes must be outlet or barrier, not {self.holes!r}.")
+            raise InputError(f"--holes must be outlet, barrier or bridge, not {self.holes!r}.")
         if self.sea_level is not None and not math.isfinite(self.sea_level):
             raise InputError(f"--sea-level must be a height in metres, not {self.sea_level}.")

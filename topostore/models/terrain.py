@@ -45,6 +45,7 @@ class Terrain(Base):
     notes: Mapped[list[str]]
     version: Mapped[str]
     loaded_at: Mapped[datetime] = mapped_column(DateTime(timezone=True))
+    format: Mapped[int]
     geom: Mapped[WKBElement] = mapped_column(deferred=True)  # it can be megabytes
 
     shape = Feature.shape

@@ -47,6 +47,7 @@ class TerrainInfo:
     notes: list[str]
     version: str
     loaded_at: datetime
+    format: int
 
 
 _COLUMNS = ", ".join(field.name for field in fields(TerrainInfo))

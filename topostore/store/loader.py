@@ -19,6 +19,7 @@ from topostore.store import locks, swap
 from topostore.store.catalog import Connection, TerrainInfo, check_name, session, terrain_info
 from topostore.store.connection import reclaim_private_space
 from topostore.store.partitions import read_parents
+from topostore.store.schema import latest_revision
 from topostore.store.second_writer import clearing_leftovers, second_connection
 from topostore.store.srid import srid_for
 from topostore.store.staging import Staging
@@ -129,6 +130,7 @@ def _terrain_row(extraction: Extraction) -> dict[str, Any]:
         "source": _storable(grid.source),
         "notes": _storable(extraction.notes),
         "version": version("topostore"),
+        "format": int(latest_revision()),
         "geom": outline(grid).to_numpy()[0].wkb,
     }
 
