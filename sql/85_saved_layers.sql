@@ -6,9 +6,12 @@ RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     target text;
 BEGIN
-    IF layer IS NULL OR btrim(layer) = '' OR octet_length(layer) > 63 THEN
+    IF layer IS NULL OR layer ~ E'^[\\s\\u00a0\\u1680\\u2000-\\u200a\\u2028\\u2029\\u202f\\u205f\\u3000]*$' OR octet_length(layer) > 63 THEN
         RAISE invalid_parameter_value USING
             MESSAGE = 'A layer''s name must have 1 to 63 bytes, not all of them blank';
+    ELSIF layer ~ E'[\\u0001-\\u001f\\u007f-\\u009f]' THEN
+        RAISE invalid_parameter_value USING HINT = 'Choose another.',
+            MESSAGE = format('The name %s is not printable text', to_json(layer));
     ELSIF to_regclass(format('topo.%I', layer)) IS NOT NULL THEN
         RAISE invalid_parameter_value USING HINT = 'Choose another.',
             MESSAGE = format('The name %L belongs to one of topostore''s tables', layer);

@@ -7,7 +7,7 @@ from shapely import MultiPoint
 from sqlalchemy import Engine
 
 from topostore.api.base import TerrainBase
-from topostore.store.catalog import fetch
+from topostore.store.catalog import check_printable, fetch
 from topostore.store.placing import PointLike, all_placed
 from topostore.store.queries import as_id, as_names, as_optional, reading
 
@@ -22,12 +22,12 @@ class GisLayers(TerrainBase):
     ) -> str:
         """Keep a network or its subbasins, pruned at `min_area` m², as a styled layer."""
         least = as_optional(min_area, "min_area")
-        return self._value("save_layer", str(name), str(kind), least, bool(replace))
+        return self._value("save_layer", _layer_name(name), str(kind), least, bool(replace))
 
     def save_basins(self, name: str, thalweg_ids: Iterable[int], replace: bool = False) -> str:
         """Keep the basins of some thalweg links as a styled layer."""
         ids = [as_id(link, "Each of thalweg_ids") for link in thalweg_ids]
-        return self._value("save_basins", str(name), ids, bool(replace))
+        return self._value("save_basins", _layer_name(name), ids, bool(replace))
 
     def save_basins_at(
         self,
@@ -42,7 +42,9 @@ class GisLayers(TerrainBase):
         radius = as_optional(snap_radius, "snap_radius")
         with reading(self.engine, self.name) as reader:
             places = all_placed(reader.connection, reader.terrain, points, crs)
-            return reader.call("save_basins_at", str(name), places, radius, bool(replace))[0][0]
+            return reader.call("save_basins_at", _layer_name(name), places, radius, bool(replace))[
+                0
+            ][0]
 
     def tile(
         self,
@@ -54,6 +56,12 @@ class GisLayers(TerrainBase):
     ) -> bytes:
         """A Mapbox vector tile whose detail follows the zoom."""
         return vector_tile(self.engine, z, x, y, self.name, layers, min_area)
+
+
+def _layer_name(name: object) -> str:
+    """The server checks the rest. A NUL or a lone surrogate would not reach it."""
+    check_printable(str(name))
+    return str(name)
 
 
 def vector_tile(

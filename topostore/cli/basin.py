@@ -66,16 +66,16 @@ def basin(
     """The basin that drains through a point, or through each point of a file."""
     from topostore.api.store import connect
     from topostore.products.gauges import Snapping, basins_at, check_basins_target
-    from topostore.store.catalog import spare_dem
+    from topostore.store.catalog import StoredInputs
 
     snapping = Snapping(snap, _number_or_name(expected_area), area_unit, min_area)
     if output is not None:
-        check_basins_target(output, points)
+        check_basins_target(output, [points])
     given = _given_points(place or [], points, crs)
     engine = connect(url).engine
     if output is not None:
-        spare_dem(engine, name, output)
-    basins = basins_at(engine, name, given, snapping, tell)
+        check_basins_target(output, StoredInputs(engine))
+    basins = basins_at(engine, name, given, snapping, tell, source=points)
     if points is None and basins.problems:
         raise InputError(basins.problems[0].message)
     _tell_doubts(basins)

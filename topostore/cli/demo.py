@@ -34,9 +34,11 @@ def demo(
     """Load a real sample DEM, ask it some questions, and draw its map."""
     from topostore.api.store import connect
     from topostore.products import plots
+    from topostore.store.catalog import StoredInputs
 
-    plots.check_plot_target(output)
+    plots.check_plot_target(output, spare=())  # before a server is started
     store = connect(url)
+    plots.check_plot_target(output, StoredInputs(store.engine))
     with stages() as progress:
         _load_sample(store, name, progress)
         progress("drawing")

@@ -36,7 +36,7 @@ def export(
     from topostore.api.store import connect
     from topostore.products.export import check_target
 
-    check_target(file)
+    check_target(file, spare=())  # before a server is started
     written = connect(url).terrain(name).export(file, min_area, layer)
     for note in written.notes:
         tell(f"Note: {note}")

@@ -41,14 +41,15 @@ def flood(
     """Fill, spill and merge: which lakes a depth of runoff leaves, and how high they stand."""
     from topostore.api.store import connect
     from topostore.products import flooding
-    from topostore.store.catalog import spare_dem
+    from topostore.store.catalog import StoredInputs
 
     if output is not None:
-        flooding.check_flood_target(output)
+        flooding.check_flood_target(output, dem=(), spare=())  # before a server is started
     terrain = connect(url).terrain(name)
     info = terrain.info
     if output is not None:
-        spare_dem(terrain.engine, name, output)
+        dem = info.options.get("files", ())
+        flooding.check_flood_target(output, dem, StoredInputs(terrain.engine))
     with stages() as progress:
         result = flooding.flood(terrain.engine, name, runoff, store=False, progress=progress)
         if output is not None:

@@ -57,14 +57,15 @@ def mesh(
     from topostore.products.mesh.geopackage import check_geopackage_target
     from topostore.products.mesh.hecras import check_hec_ras_target
     from topostore.products.mesh.stored import store_mesh
-    from topostore.store.catalog import spare_dem
+    from topostore.store.catalog import StoredInputs
 
-    check_geopackage_target(out)
+    check_geopackage_target(out, spare=())  # before a server is started
     terrain = connect(url).terrain(name)
     info = terrain.info
-    spare_dem(terrain.engine, name, out)
+    spare = list(StoredInputs(terrain.engine))
+    check_geopackage_target(out, spare)
     if hec_ras is not None:
-        check_hec_ras_target(hec_ras, parse_crs(info.crs))
+        check_hec_ras_target(hec_ras, parse_crs(info.crs), spare)
     with stages() as progress:
         made = terrain.mesh(
             min_area,

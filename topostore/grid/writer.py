@@ -1,8 +1,9 @@
 """Writing rasters laid out like a grid's source, whole or not at all."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from os.path import realpath
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,13 @@ from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from topostore.errors import InputError
-from topostore.files import FilePath, check_distinct, check_writable, written_whole
+from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.grid.datasets import gdal
 from topostore.grid.encoding import Encoding, axis_unit
 from topostore.grid.layout import Turn
 from topostore.grid.model import Grid
 from topostore.grid.tile import strips
+from topostore.input_files import input_paths
 
 GEOTIFF = {
     "driver": "GTiff",
@@ -35,13 +37,19 @@ FORMATS: dict[str, dict[str, Any]] = {".tif": GEOTIFF, ".tiff": GEOTIFF, ".asc":
 GDAL_UNITS = {"m": "metre", "ft": "foot", "us-ft": "US survey foot"}
 
 
-def check_raster_targets(sources: Iterable[FilePath], *targets: FilePath) -> None:
-    """Refuse names that cannot be written, so that a command fails before its work."""
-    check_distinct(sources, *targets)
+def check_raster_targets(sources: Inputs, *targets: FilePath, spare: Inputs = ()) -> None:
+    """Refuse names that cannot be written, so that a command fails before its work.
+
+    `sources` are what the rasters are made from, and `spare` any other inputs.
+    """
+    own = input_paths(*sources)
     for path in map(Path, targets):
         if path.suffix.lower() not in FORMATS:
             raise InputError(f"Cannot write {path}: end the name in .tif (GeoTIFF) or .asc.")
-        check_writable(path)
+    check_targets(*targets, spare=[*own, *spare])
+    for path in map(Path, targets):
+        if realpath(path.parent) in own:  # It would be read as one more tile.
+            raise InputError(f"Cannot write {path} among the input's tiles. Give another folder.")
 
 
 def write_raster(
@@ -54,12 +62,14 @@ def write_raster(
     unit: str | None = None,
     description: str | None = None,
     tags: Mapping[str, str] | None = None,
+    spare: Inputs = (),
 ) -> None:
     """Write one band in the dtype of `values`, in the source's orientation and place.
 
     `values` is north up, with or without the frame. Cells where `like` has no data, and NaNs,
     become `nodata`: by default NaN, or the integer type's far end. With a `transform`,
-    `values` is any unframed array and is written as it lies.
+    `values` is any unframed array and is written as it lies. The files of `like` are spared,
+    and so are those of `spare`.
     """
     values = _bare(values, like, transform)
     values = values.view(np.uint8) if values.dtype == bool else values
@@ -71,7 +81,7 @@ def write_raster(
     if stored.dtype.kind == "f":
         stored[np.isnan(stored)] = nodata
     band = {"units": unit, "descriptions": description}
-    _write(target, stored, like, transform, like.crs, nodata, band, tags)
+    _write(target, stored, like, transform, like.crs, nodata, band, tags, spare)
 
 
 def write_heights(
@@ -172,8 +182,10 @@ def _write(
     nodata: float | None,
     band: dict[str, Any],
     tags: Mapping[str, str] | None,
+    spare: Inputs = (),
 ) -> None:
-    check_raster_targets(like.files, target)
+    spare = [*like.files, *spare]
+    check_raster_targets(like.files, target, spare=spare)
     if transform is None:
         transform = like.profile.get("transform", like.transform)
         stored = stored[like.profile["turn"].view] if like.profile else stored
@@ -188,7 +200,7 @@ def _write(
     }
     if profile["driver"] == "AAIGrid":
         stored, profile["transform"] = _for_esri_ascii(target, stored, transform)
-    with written_whole(target) as scratch, gdal():
+    with written_whole(target, spare=spare) as scratch, gdal():
         try:
             with rasterio.open(scratch.absolute(), "w", **profile) as dataset:
                 for name, value in band.items():
@@ -200,15 +212,6 @@ def _write(
             _verify(scratch, stored)
         except (RasterioError, CPLE_BaseError, SystemError) as error:
             raise OSError("the write failed; the disk may be full") from error
-        _remove_sidecars(Path(target))
-
-
-def _remove_sidecars(target: Path) -> None:
-    """GDAL would apply those of an earlier file of the same name to the new one."""
-    for ending in (".aux.xml", ".ovr", ".msk"):
-        Path(f"{target}{ending}").unlink(missing_ok=True)
-    if target.suffix.lower() == ".asc" and target.exists():
-        target.with_suffix(".prj").unlink(missing_ok=True)
 
 
 def _for_esri_ascii(target: FilePath, stored: NDArray[Any], t: Affine) -> tuple[NDArray, Affine]:

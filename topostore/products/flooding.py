@@ -1,7 +1,7 @@
 """The lakes that a depth of runoff leaves in a stored terrain's depressions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,16 +12,17 @@ from topostore.crs import horizontal
 from topostore.errors import InputError
 from topostore.extraction.columns import Geometries, Table, row_ids
 from topostore.extraction.geometry import cell_polygons, trace_cell_borders
-from topostore.files import FilePath, check_writable, written_whole
+from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.grid import Grid, write_raster
 from topostore.grid.writer import FORMATS as RASTER_FORMATS
+from topostore.grid.writer import check_raster_targets
 from topostore.kernels.compiled import Array
 from topostore.kernels.forest import subtree_sums
 from topostore.kernels.lakes import pour, spread_lakes
 from topostore.kernels.lattice import NONE
 from topostore.progress import Progress, silent
 from topostore.rows import Rows
-from topostore.store.catalog import Connection, TerrainInfo, session, terrain_info
+from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, session, terrain_info
 from topostore.store.loader import store_layer
 from topostore.store.stored_cells import centred_cells, stored_culverts
 from topostore.store.stored_grid import stored_grid
@@ -67,6 +68,7 @@ class Flood:
     labels: Array
     """Framed: each cell's position in `lakes`, or −1."""
     outlines: Geometries
+    _inputs: Inputs = field(default=(), compare=False)
 
     @property
     def depth(self) -> Array:
@@ -77,13 +79,22 @@ class Flood:
 
     def write(self, target: FilePath) -> None:
         """Write the lakes (.gpkg, .geojson), or the water's depth as a raster (.tif, .asc)."""
-        check_flood_target(target)
+        spare = [*self.grid.files, *self._inputs]
+        check_flood_target(target, self.grid.files, spare)
         if Path(target).suffix.lower() in RASTER_FORMATS:
             depth, tags = self.depth.astype(np.float32), {"runoff": repr(self.runoff)}
-            write_raster(target, depth, self.grid, unit="m", description="water depth", tags=tags)
+            write_raster(
+                target,
+                depth,
+                self.grid,
+                unit="m",
+                description="water depth",
+                tags=tags,
+                spare=spare,
+            )
             return
         about = f"The lakes after {self.runoff:g} m of runoff."
-        with written_whole(target) as scratch:
+        with written_whole(target, spare=spare) as scratch:
             write_layer(scratch, self.lakes, "flood_lake", kind="MultiPolygon", description=about)
 
     def __repr__(self) -> str:
@@ -109,13 +120,14 @@ def flood(
         grid = stored_grid(connection, info, BYTES_PER_CELL)
     progress("filling, spilling and merging")
     result = _settle(grid, hierarchy, culverts, float(runoff))
+    result = replace(result, _inputs=StoredInputs(engine))
     if store:
         progress("storing")
         store_flood(engine, info, result)
     return result
 
 
-def check_flood_target(target: FilePath) -> None:
+def check_flood_target(target: FilePath, dem: Inputs, spare: Inputs) -> None:
     """Refuse a name that cannot be written, so that a command fails before its work."""
     path = Path(target)
     if path.suffix.lower() not in (".gpkg", *GEOJSON_SUFFIXES, *RASTER_FORMATS):
@@ -123,7 +135,10 @@ def check_flood_target(target: FilePath) -> None:
             f"Cannot write {path}: end the name in .gpkg or .geojson for the lakes, "
             "or in .tif or .asc for the water's depth."
         )
-    check_writable(path)
+    if path.suffix.lower() in RASTER_FORMATS:
+        check_raster_targets(dem, path, spare=spare)
+    else:
+        check_targets(path, spare=spare)
 
 
 def store_flood(engine: Engine, terrain: TerrainInfo, result: Flood) -> None:

@@ -4,7 +4,7 @@ import csv
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from sqlalchemy import Engine
 
 from topostore.errors import InputError
-from topostore.files import FilePath, check_distinct, check_writable, written_whole
+from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.progress import Progress, silent
 from topostore.rows import Rows
-from topostore.store.catalog import session, terrain_info
+from topostore.store.catalog import StoredInputs, session, terrain_info
 from topostore.store.connection import translated_errors
 from topostore.store.placing import placed
 from topostore.store.queries import Reader, map_crs
@@ -65,11 +65,12 @@ class Basins:
     """One for each point that has a basin, in their order: its own columns, then the basin's."""
     problems: list[Problem]
     notes: list[str]
+    _inputs: Inputs = field(default=(), repr=False, compare=False)
 
     def write(self, file: FilePath) -> None:
         """A CSV file gets no outlines."""
-        check_basins_target(file)
-        with written_whole(file) as scratch:
+        check_basins_target(file, self._inputs)
+        with written_whole(file, spare=self._inputs) as scratch:
             if scratch.suffix.lower() != ".csv":
                 return write_layer(scratch, self.rows, "basins", kind="MultiPolygon")
             with scratch.open("w", encoding="utf-8", newline="") as stream:
@@ -77,19 +78,23 @@ class Basins:
                 csv.writer(stream).writerows(map(as_csv_cell, line[:-1]) for line in lines)
 
 
-def check_basins_target(file: FilePath, points: FilePath | None = None) -> None:
+def check_basins_target(file: FilePath, spare: Inputs) -> None:
     path = Path(file)
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot tell the format of {path}. End it in {', '.join(SUFFIXES)}.")
-    check_writable(path)
-    if points is not None:
-        check_distinct([points, str(points).rsplit(":", 1)[0]], file)  # file.gpkg:layer
+    check_targets(path, spare=spare)
 
 
 def basins_at(
-    engine: Engine, name: str, points: Points, snapping: Snapping, progress: Progress = silent
+    engine: Engine,
+    name: str,
+    points: Points,
+    snapping: Snapping,
+    progress: Progress = silent,
+    *,
+    source: object = None,
 ) -> Basins:
-    """`name` is a terrain's or a region's."""
+    """`name` is a terrain's or a region's. `source` is what the points were read from."""
     notes, problems = list(points.notes), list(points.problems)
     expected = _expected_areas(points, snapping, notes)
     found: list[tuple[Point, float | None, Any]] = []
@@ -113,7 +118,8 @@ def basins_at(
                 progress(f"{done:,} of {len(points.points):,} points")
     rows = Rows(_columns(points.columns, found, snapping), map_crs(reader.terrain.crs))
     notes += _doubts(found, snapping, snapping.min_area or reader.terrain.min_area)
-    return Basins(rows, sorted(problems, key=lambda problem: problem.line), notes)
+    problems.sort(key=lambda problem: problem.line)
+    return Basins(rows, problems, notes, StoredInputs(engine, source))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A QGIS project that shows a stored terrain's layers, live from the server."""
 
+import re
 from collections.abc import Collection
 from math import ceil
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from sqlalchemy import Engine
 from topostore.errors import NotFoundError
 from topostore.extraction.columns import TILE_SIZE
 from topostore.files import FilePath, written_whole
-from topostore.store.catalog import Connection, TerrainInfo, session, terrain_info
+from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, session, terrain_info
 
 _RASTER = "height_tile"
 _SAVED = "saved"
@@ -37,6 +38,7 @@ _PRUNED_BY = {
     "surface_thalweg": "accumulation",
 }
 _LEGIBLE_STEEPNESS = 0.05  # relief over width; gentler ground is exaggerated up to tenfold
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LOCAL_GRID = 'LOCAL_CS["Local grid",UNIT["metre",1]]'
 
 _LAYERS = """
@@ -80,8 +82,8 @@ def write_qgis_project(
     *,
     min_area: float | None = None,
     layers: Collection[str] | None = None,
-) -> None:
-    """The file names the server and the user, but never the password.
+) -> list[str]:
+    """Returns notes. The file names the server and the user, but never the password.
 
     `layers` are tables or groups of them, which are drawn over the relief. By default all are
     there, and only the main ones are switched on.
@@ -90,6 +92,8 @@ def write_qgis_project(
         terrain = terrain_info(connection, name)
         connection.execute("SELECT topo._threshold(topo._terrain(%s, ''), %s)", [name, min_area])
         found = [_Layer(*row) for row in connection.execute(_LAYERS, [name])]
+        unnamable = [layer.name for layer in found if _NOT_IN_XML.search(layer.name)]
+        found = [layer for layer in found if layer.name not in unnamable]
         chosen = sorted(_chosen(found, layers, terrain), key=lambda layer: layer.place)
         shown = _shown(chosen, layers or ())
         project = _project(connection, terrain)
@@ -104,8 +108,13 @@ def write_qgis_project(
             node = _node(layer.name, checked=layer.name in shown)
             SubElement(groups[layer.group], "layer-tree-layer", node, id=key, expanded="0")
     ElementTree.indent(project)
-    with written_whole(target) as scratch:
-        ElementTree.ElementTree(project).write(scratch, encoding="utf-8", xml_declaration=True)
+    text = _NOT_IN_XML.sub("\ufffd", ElementTree.tostring(project, encoding="unicode"))
+    with written_whole(target, spare=StoredInputs(engine)) as scratch:
+        scratch.write_text(f"<?xml version='1.0' encoding='utf-8'?>\n{text}", encoding="utf-8")
+    return [
+        f"The layer {layer!a} is left out, since a project cannot hold its name. Rename it."
+        for layer in unnamable
+    ]
 
 
 def _chosen(found: list[_Layer], asked: Collection[str] | None, t: TerrainInfo) -> list[_Layer]:

@@ -2,18 +2,17 @@
 
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from datetime import datetime
-from os.path import isdir
 from typing import Any
 
 import psycopg
 from psycopg.sql import Composed
 from sqlalchemy import Engine
 
-from topostore.errors import InputError
-from topostore.files import FilePath, check_distinct
+from topostore.errors import InputError, TopostoreError
+from topostore.input_files import input_paths
 from topostore.store.connection import translated_errors
 
 MAX_NAME_LENGTH = 255
@@ -86,8 +85,12 @@ def check_name(name: str) -> None:
             f"A terrain's name must have 1 to {MAX_NAME_LENGTH} characters, not all of them blank. "
             "Give another with --name."
         )
+    check_printable(name, "Give another with --name.")
+
+
+def check_printable(name: str, remedy: str = "Choose another.") -> None:
     if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
-        raise InputError(f"The name {name!a} is not printable text. Give another with --name.")
+        raise InputError(f"The name {name!a} is not printable text. {remedy}")
 
 
 def terrain_info(connection: Connection, name: str, layer: str = "") -> TerrainInfo:
@@ -107,10 +110,29 @@ def list_terrains(engine: Engine) -> list[TerrainInfo]:
     return [TerrainInfo(*row) for row in rows]
 
 
-def spare_dem(engine: Engine, name: str, target: FilePath) -> None:
-    """Refuse to write over the DEM of a terrain or a region."""
-    query = """SELECT DISTINCT jsonb_array_elements_text(options -> 'files') FROM topo.terrain
-               WHERE %s IN (name, options #>> '{unit,region}')"""
-    check_name(name)
-    # A folder of tiles may hold other files too. The raster writer guards its tiles.
-    check_distinct([file for (file,) in fetch(engine, query, [name]) if not isdir(file)], target)
+class StoredInputs:
+    """The files that any terrain in the store was made from, for a writer to spare.
+
+    A result may be written long after it was made, so the store is asked again each time.
+    A result that outlives its store, or is pickled, keeps the last answer.
+    """
+
+    _QUERY = """
+        SELECT DISTINCT file #>> '{}' FROM topo.terrain,
+            unnest(ARRAY['files', 'clip', 'culverts', 'sinks', 'rivers', 'walls']) AS option,
+            jsonb_path_query(options -> option, 'lax $[*] ? (@.type() == "string")') AS file"""
+
+    def __init__(self, engine: Engine, *others: object) -> None:
+        self._engine, self._others = engine, input_paths(*others)
+        self._files = self._fetch()
+
+    def __iter__(self) -> Iterator[str]:
+        with suppress(TopostoreError):
+            self._files = self._fetch()
+        return iter(self._files)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (list(self),)
+
+    def _fetch(self) -> tuple[str, ...]:
+        return (*self._others, *(file for (file,) in fetch(self._engine, self._QUERY)))

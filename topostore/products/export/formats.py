@@ -7,9 +7,9 @@ from pathlib import Path
 from sqlalchemy import Engine
 
 from topostore.errors import InputError
-from topostore.files import FilePath, check_writable, written_whole
+from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.products.export.layers import Layers
-from topostore.store.catalog import spare_dem
+from topostore.store.catalog import StoredInputs
 from topostore.store.queries import Reader, as_names, as_optional, reading
 from topostore.vectors.writer import GEOJSON_SUFFIXES, write_layer
 
@@ -29,12 +29,12 @@ class Export:
     notes: list[str] = field(default_factory=list)
 
 
-def check_target(file: FilePath) -> Path:
+def check_target(file: FilePath, spare: Inputs) -> Path:
     path = Path(file)
     if path.suffix.lower() not in FORMATS:
         valid = ", ".join(f"{suffix} ({name})" for suffix, name in FORMATS.items())
         raise InputError(f"Cannot tell the format of {path}. End its name in one of: {valid}.")
-    check_writable(path)
+    check_targets(path, spare=spare)
     return path
 
 
@@ -46,8 +46,8 @@ def export(
     layer: str | Iterable[str] | None = None,
 ) -> Export:
     """`layer` is one name or several, in a list or between commas."""
-    result = Export(check_target(file))
-    spare_dem(engine, name, file)
+    spare = list(StoredInputs(engine))
+    result = Export(check_target(file, spare))
     min_area = as_optional(min_area, "min_area")
     if min_area is not None and not min_area >= 0:
         raise InputError(f"--min-area must be an area of 0 m² or more, not {min_area}.")
@@ -57,7 +57,7 @@ def export(
         _write_project(engine, name, result, min_area, names)
         return result
     write = _write_graph if suffix == ".graphml" else _write_features
-    with written_whole(result.file) as scratch, reading(engine, name) as reader:
+    with written_whole(result.file, spare=spare) as scratch, reading(engine, name) as reader:
         write(reader, scratch, result, min_area, names)
     return result
 
@@ -95,7 +95,9 @@ def _write_project(
 ) -> None:
     from topostore.products.qgis_project import write_qgis_project
 
-    write_qgis_project(engine, name, result.file, min_area=min_area, layers=names or None)
+    result.notes += write_qgis_project(
+        engine, name, result.file, min_area=min_area, layers=names or None
+    )
     result.notes.append(
         "The project holds no password, so QGIS asks for it. `topostore db url` shows it."
     )

@@ -15,7 +15,7 @@ from pyproj import CRS
 
 from topostore.crs import is_angular
 from topostore.errors import InputError
-from topostore.files import FilePath, check_writable, written_whole
+from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.kernels.compiled import Array
 from topostore.products.mesh.model import Mesh
 from topostore.rows import Rows
@@ -23,6 +23,7 @@ from topostore.vectors.writer import write_layer
 
 FIELD_WIDTH = 16
 SHAPEFILES = ("perimeters", "breaklines", "points")
+FILES = ("mesh.g01", "points.txt", *(f"{stem}.shp" for stem in SHAPEFILES))
 
 
 class FlowArea(NamedTuple):
@@ -31,21 +32,24 @@ class FlowArea(NamedTuple):
     points: Array
 
 
-def check_hec_ras_target(folder: FilePath, crs: CRS | None) -> None:
+def check_hec_ras_target(folder: FilePath, crs: CRS | None, spare: Inputs) -> None:
     path = Path(folder)
     if is_angular(crs):
         raise InputError(
             "HEC-RAS needs a projected CRS, and this terrain is in degrees. "
             "Reproject the DEM with gdalwarp, and load it again."
         )
-    check_writable(path)
-    if path.exists() and not path.is_dir():
+    if path.is_dir():
+        check_targets(*(path / name for name in FILES), spare=spare)
+    elif path.exists():
         raise InputError(f"Cannot write into {path}: it is a file. Give --hec-ras a folder.")
+    else:
+        check_targets(path, spare=spare)
 
 
-def write_hec_ras(mesh: Mesh, folder: FilePath) -> None:
+def write_hec_ras(mesh: Mesh, folder: FilePath, spare: Inputs) -> None:
     folder = Path(folder)
-    check_hec_ras_target(folder, mesh.crs)
+    check_hec_ras_target(folder, mesh.crs, spare)
     areas = _flow_areas(mesh)
     is_inner = mesh.breaklines.kind != "outline"
     lines = mesh.breaklines.geom[is_inner]
@@ -61,7 +65,7 @@ def write_hec_ras(mesh: Mesh, folder: FilePath) -> None:
         folder.mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {folder}: {error.strerror}.") from error
-    with written_whole(folder / "mesh.g01") as scratch:
+    with written_whole(folder / FILES[0], spare=spare, also=FILES[1:]) as scratch:
         with scratch.open("w", encoding="ascii", newline="\r\n") as file:
             file.writelines(f"{row}\n" for row in _geometry_file(mesh, areas, names, lines))
         np.savetxt(scratch.with_name("points.txt"), points, "%.6f", "\t", "\r\n")
@@ -69,14 +73,6 @@ def write_hec_ras(mesh: Mesh, folder: FilePath) -> None:
             if len(geometries):
                 rows = Rows({"Name": np.array(labels, object), "geom": geometries}, mesh.crs)
                 write_layer(scratch.with_name(f"{stem}.shp"), rows, stem)
-        _remove_earlier_shapefiles(folder)
-
-
-def _remove_earlier_shapefiles(folder: Path) -> None:
-    """An index, a CRS or breaklines that this mesh lacks would pass for its own."""
-    for stem in SHAPEFILES:
-        for ending in ("shp", "shx", "dbf", "prj", "cpg", "qix", "sbn", "sbx"):
-            (folder / f"{stem}.{ending}").unlink(missing_ok=True)
 
 
 def _flow_areas(mesh: Mesh) -> list[FlowArea]:

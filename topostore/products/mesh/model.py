@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
-from topostore.files import FilePath
+from topostore.files import FilePath, Inputs
 from topostore.kernels.compiled import Array
 from topostore.products.mesh.sizes import Sizes
 from topostore.products.mesh.voronoi import MAX_SIDES
@@ -72,6 +72,7 @@ class Mesh:
     """The diagonal of a DEM cell in the CRS."""
     thresholds: dict[str, float] = field(default_factory=dict)
     """The areas in m² at which the thalwegs and ridges were pruned."""
+    _inputs: Inputs = field(default=(), compare=False)
 
     @property
     def options(self) -> dict[str, float]:
@@ -96,13 +97,13 @@ class Mesh:
         """Write a GeoPackage with the layers `elements` and `breaklines`."""
         from topostore.products.mesh.geopackage import write_geopackage
 
-        write_geopackage(self, target)
+        write_geopackage(self, target, self._inputs)
 
     def write_hec_ras(self, folder: FilePath) -> None:
         """Write the perimeter, breaklines and computation points for import into HEC-RAS."""
         from topostore.products.mesh.hecras import write_hec_ras
 
-        write_hec_ras(self, folder)
+        write_hec_ras(self, folder, self._inputs)
 
     def __repr__(self) -> str:
         return f"<Mesh of {len(self.elements):,} elements on {len(self.breaklines):,} breaklines>"

@@ -13,7 +13,7 @@ from topostore.products.mesh.model import Mesh
 from topostore.products.mesh.partition import partition
 from topostore.products.mesh.sizes import MAX_ELEMENTS, Sizes
 from topostore.progress import Progress, silent
-from topostore.store.catalog import Connection, TerrainInfo, session, terrain_info
+from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, session, terrain_info
 from topostore.store.loader import store_layer
 from topostore.store.stored_grid import stored_grid
 
@@ -50,7 +50,8 @@ def build_mesh(
         query = "SELECT ST_AsBinary(geom) FROM topo.terrain WHERE id = %s"
         outline = shapely.from_wkb(next(connection.execute(query, [info.id], binary=True))[0])
         grid = stored_grid(connection, info)
-    return replace(partition(grid, outline, lines, sizes, progress), thresholds=chosen), info
+    mesh = partition(grid, outline, lines, sizes, progress)
+    return replace(mesh, thresholds=chosen, _inputs=StoredInputs(engine)), info
 
 
 def _with_defaults(given: dict[str, float | None], info: TerrainInfo) -> dict[str, float]:

@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from sqlalchemy import Engine
 
 from topostore.errors import InputError
-from topostore.files import FilePath, check_writable, written_whole
+from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.products.plots.charts import draw_horton, draw_profile
 from topostore.products.plots.hierarchy import draw_hierarchy
 from topostore.products.plots.maps import draw_basin, draw_map
 from topostore.products.plots.options import checked_options
 from topostore.products.plots.style import SETTINGS
+from topostore.store.catalog import StoredInputs
 from topostore.store.queries import reading
 
 FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
@@ -37,8 +38,9 @@ def plot(
     `options` are fields of PlotOptions. The figure belongs to no pyplot window.
     """
     chosen = checked_options(kind, options)
+    spare = [] if file is None else list(StoredInputs(engine))
     if file is not None:
-        check_plot_target(file)
+        check_plot_target(file, spare)
     draw, layer = _KINDS[kind]
     with matplotlib.rc_context(SETTINGS):  # type: ignore[arg-type]
         figure = Figure((chosen.width, chosen.width), chosen.dpi, layout="compressed")
@@ -48,7 +50,7 @@ def plot(
             letters = int(_TITLE_LETTERS_PER_INCH * chosen.width)
             figure.suptitle(textwrap.fill(title, letters), parse_math=False)
         if file is not None:
-            with written_whole(file) as scratch:
+            with written_whole(file, spare=spare) as scratch:
                 is_jpeg = scratch.suffix.lower() in (".jpg", ".jpeg")
                 fine = {"quality": 88, "subsampling": 0}
                 quality: dict[str, Any] = {"pil_kwargs": fine} if is_jpeg else {}
@@ -56,8 +58,8 @@ def plot(
     return figure
 
 
-def check_plot_target(target: FilePath) -> None:
+def check_plot_target(target: FilePath, spare: Inputs) -> None:
     path = Path(target)
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"Cannot write {path}: end the name in one of {', '.join(FORMATS)}.")
-    check_writable(path)
+    check_targets(path, spare=spare)
