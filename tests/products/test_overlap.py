@@ -79,7 +79,8 @@ def test_a_reference_beyond_the_data_is_noted(gutter):
     ("reference", "outlet", "message"),
     [
         (shapely.box(500, 500, 600, 600), None, "covers no data"),
-        (shapely.Point(5, 5), None, "no area"),
+        (shapely.Point(5, 5), None, "polygons only"),
+        ([(0, 0), (5, 5), (9, 9)], None, "no area"),
         (shapely.box(0, 0, 50, 50), (900, 5), "off the data"),
         (shapely.box(0, 0, 50, 50), ((900, 5), (950, 5)), "off the data"),
         (shapely.box(0, 0, 50, 50), ((5, 5), (5, 5)), "the same"),

@@ -14,16 +14,12 @@ from shapely.affinity import affine_transform
 from shapely.geometry.base import BaseGeometry
 
 from topostore.errors import InputError
-from topostore.files import FilePath
 from topostore.grid import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import COL_STEP, CULVERT, NONE, OUTLET, ROW_STEP
 from topostore.products.flow import FlowField
 from topostore.resolution import resolution_notes
-from topostore.vectors import read_features
-
-Point = tuple[float, float]
-Outlet = Point | tuple[Point, Point]
+from topostore.vectors import VectorLike, read_features
 
 _CENTRED = Affine.translation(-0.5, -0.5)
 _ON_LINE = 1e-6  # cells
@@ -51,12 +47,15 @@ class OverlapErrors:
 
 
 def overlap_errors(
-    field: FlowField, reference: FilePath | BaseGeometry, outlet: Outlet | None = None
+    field: FlowField, reference: VectorLike, outlet: VectorLike | None = None
 ) -> OverlapErrors:
-    """Compare a reference basin, a vector file or a polygon in the DEM's CRS, with the grid's.
+    """Compare a reference basin with the grid's.
 
-    The grid's basin drains through `outlet`: the cell at a point (x, y), or the line segment
-    between two points. By default it is the cell whose basin matches the reference best.
+    Args:
+        field: The result of `flow`.
+        reference: Polygons, as a file, a GeoDataFrame, shapely geometries, WKT or vertices.
+        outlet: What the grid's basin drains through: the cell at a point, or the line segment
+            between two points. By default it is the cell whose basin matches the reference best.
     """
     grid, notes = field.grid, list[str]()
     polygon = _in_cells(_reference(reference, grid, notes), grid)
@@ -68,7 +67,7 @@ def overlap_errors(
     if (beyond := 1 - inside.sum(axis=1) @ (1 / grid.cell_area) / polygon.area) > 0.05:
         notes.append(f"About {beyond:.0%} of the reference is off the data, and is left out.")
 
-    ends = None if outlet is None else _outlet_in_cells(outlet, grid)
+    ends = None if outlet is None else _outlet_in_cells(outlet, grid, notes)
     if ends is not None and len(ends) == 2:
         both_ways = (_across(field, polygon, own, inside, *line) for line in (ends, ends[::-1]))
         drained, shared = max(both_ways)
@@ -80,14 +79,10 @@ def overlap_errors(
     return OverlapErrors(max(area - shared, 0), shared, max(drained - shared, 0), tuple(notes))
 
 
-def _reference(reference: FilePath | BaseGeometry, grid: Grid, notes: list[str]) -> BaseGeometry:
-    if isinstance(reference, BaseGeometry):
-        shapes = [reference]
-    else:
-        features = read_features(reference, grid.crs, kind="polygon")
-        shapes = list(features.geometries)
-        notes.extend(features.notes)
-    polygon = shapely.union_all(shapely.make_valid(shapes, method="structure"))
+def _reference(reference: VectorLike, grid: Grid, notes: list[str]) -> BaseGeometry:
+    features = read_features(reference, grid.crs, kind="polygon")
+    notes.extend(features.notes)
+    polygon = shapely.union_all(shapely.make_valid(features.geometries, method="structure"))
     if polygon.area == 0:
         raise InputError("The reference has no area. Give a polygon.")
     return polygon
@@ -97,8 +92,13 @@ def _in_cells(geometry: BaseGeometry, grid: Grid) -> BaseGeometry:
     return affine_transform(geometry, (~(grid.transform @ _CENTRED)).to_shapely())
 
 
-def _outlet_in_cells(outlet: Outlet, grid: Grid) -> Array:
-    points = np.array(outlet, float).ravel()
+def _outlet_in_cells(outlet: VectorLike, grid: Grid, notes: list[str]) -> Array:
+    try:
+        points = np.array(outlet, float).ravel()
+    except (TypeError, ValueError):
+        features = read_features(outlet, grid.crs)
+        notes.extend(features.notes)
+        points = shapely.get_coordinates(features.geometries).ravel()
     if len(points) not in (2, 4) or not np.isfinite(points).all():
         raise InputError("The outlet is a point, X,Y, or a line segment, X1,Y1,X2,Y2.")
     ends = shapely.get_coordinates(_in_cells(shapely.multipoints(points.reshape(-1, 2)), grid))

@@ -6,10 +6,13 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from topostore.crs import authority_codes, horizontal, parse_crs, same_crs
+from topostore.crs import authority_codes, horizontal, same_crs
 from topostore.errors import InputError
 from topostore.store.catalog import Connection, TerrainInfo
 from topostore.store.queries import map_crs
+from topostore.vectors import read_points
+from topostore.vectors.features import reprojected
+from topostore.vectors.objects import refusal
 
 PointLike: TypeAlias = "shapely.Point | tuple[float, float] | list[float] | np.ndarray | str"
 """(x, y), a shapely Point or WKT. Easting or longitude comes first."""
@@ -21,52 +24,36 @@ _KNOWN_SRID = (
 
 def placed(connection: Connection, terrain: TerrainInfo, point: Any, crs: Any = None) -> str:
     """A point as hex EWKB. It is in `crs`, else in its own CRS or SRID, else in the terrain's."""
-    if hasattr(point, "crs") and hasattr(point, "geometry"):
-        if len(point) != 1:
-            raise InputError(f"Give one point, not {len(point):,}.")
-        crs, [point] = crs or point.crs, _geometries(point)
-    return _with_srid(connection, terrain, _as_point(point), parse_crs(crs))
+    parts, source = _points(point, crs)
+    if len(parts) > 1:
+        raise InputError(f"Give one point, not {len(parts):,}.")
+    if not parts:
+        raise refusal(point, "point")
+    return _with_srid(connection, terrain, parts[0], source)
 
 
 def all_placed(connection: Connection, terrain: TerrainInfo, points: Any, crs: Any = None) -> str:
-    """Points, a MultiPoint or a GeoDataFrame as one MultiPoint in hex EWKB."""
-    parts, srid = as_points(points)
-    multipoint = shapely.set_srid(shapely.MultiPoint(parts), srid)
+    """Points as one MultiPoint in hex EWKB."""
+    parts, source = _points(points, crs)
+    srid = shapely.get_srid(parts[0]) if parts else 0
     return _with_srid(
-        connection, terrain, multipoint, parse_crs(crs or getattr(points, "crs", None))
+        connection, terrain, shapely.set_srid(shapely.MultiPoint(parts), srid), source
     )
 
 
 def as_points(given: Any) -> tuple[list[shapely.Point], int]:
     """The points of a list, a MultiPoint or a GeoDataFrame, and their SRID."""
-    items = shapely.get_parts(given) if isinstance(given, shapely.Geometry) else _geometries(given)
-    points = [_as_point(item) for item in items]
-    srids = {int(shapely.get_srid(point)) for point in points} or {0}
-    if len(srids) > 1:
-        raise InputError("The points have different SRIDs. Bring them into one.")
-    return points, srids.pop()
+    parts, _ = _points(given, None)
+    return parts, int(shapely.get_srid(parts[0])) if parts else 0
 
 
-def _geometries(given: Any) -> list[Any]:
-    try:
-        return list(getattr(given, "geometry", given))
-    except TypeError:
-        raise InputError(f"Give a list of points, not {given!r}.") from None
-
-
-def _as_point(given: Any) -> shapely.Point:
-    try:
-        if isinstance(given, str):
-            prefix, _, wkt = given.rpartition(";")
-            srid = int(prefix.upper().removeprefix("SRID=") or 0)
-            point = shapely.set_srid(shapely.from_wkt(wkt), srid)
-        else:
-            point = given if isinstance(given, shapely.Geometry) else shapely.Point(given)
-    except (TypeError, ValueError, IndexError, shapely.errors.ShapelyError):
-        point = None
-    if not isinstance(point, shapely.Point) or point.is_empty:
-        raise InputError(f"A point must be (x, y), a shapely Point or its WKT, not {given!r}.")
-    return point
+def _points(given: Any, crs: Any) -> tuple[list[shapely.Point], CRS | None]:
+    """An SRID is left to the server, which also knows those that its users added."""
+    found = read_points(given, crs)
+    for bad in found.problems[:1]:
+        raise InputError(f"Cannot use the point on line {bad.line}. {bad.message}")
+    parts = [shapely.set_srid(shapely.Point(at.x, at.y), found.srid) for at in found.points]
+    return parts, None if found.srid else found.crs
 
 
 def _with_srid(connection: Connection, terrain: TerrainInfo, shape: Any, crs: CRS | None) -> str:
@@ -85,7 +72,5 @@ def _with_srid(connection: Connection, terrain: TerrainInfo, shape: Any, crs: CR
         codes = [int(code) for name, code in authority_codes(horizontal(crs)) if name == "EPSG"]
         [(srid,)] = connection.execute(_KNOWN_SRID, [codes[:1]])
         if srid is None:
-            from topostore.vectors.features import reprojected
-
             [shape], srid = reprojected(np.array([shape]), crs, own, "the point"), 0
     return str(shapely.to_wkb(shapely.set_srid(shape, srid), hex=True, include_srid=True))

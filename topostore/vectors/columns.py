@@ -9,6 +9,7 @@ LATITUDE = {"lat", "latitude", "latitud", "latitudine", "breite"}
 EAST = {"x", "easting", "eastings", "east", "rechtswert", "ostwert", "xcoord", "utmx", "utme"}
 NORTH = {"y", "northing", "northings", "north", "hochwert", "nordwert", "ycoord", "utmy", "utmn"}
 HEIGHT = {"z", "elevation", "elev", "height", "altitude", "alt", "hohe", "h"}
+DECIMAL = {"dec", "decimal", "dd"}
 
 
 class Axes(NamedTuple):
@@ -36,6 +37,11 @@ def columns_named(names: list[str], known: set[str]) -> list[int]:
     words = [_words(name) for name in names]
     exact = [at for at, parts in enumerate(words) if "".join(parts) in known]
     return exact or [at for at, parts in enumerate(words) if len(parts) <= 4 and known & {*parts}]
+
+
+def says_decimal(name: str) -> bool:
+    """Whether it is the decimal one of two spellings of an angle, as dec_lat_va is."""
+    return bool(DECIMAL & {*_words(re.sub(r"[][()]", " ", name))})
 
 
 def _initials(names: list[str]) -> list[Axes]:

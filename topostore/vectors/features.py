@@ -1,11 +1,8 @@
-"""Geometries and attributes from any vector format that GDAL reads."""
+"""Geometries and attributes, from a file or from Python's objects, in the DEM's CRS."""
 
-import os
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -13,145 +10,88 @@ from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from topostore.addresses import redact
-from topostore.crs import horizontal, parse_crs, same_crs
+from topostore.crs import horizontal, same_crs
 from topostore.errors import InputError
-from topostore.files import FilePath
-
-Kind = Literal["point", "line", "polygon"]
-Geometries = NDArray[np.object_]
+from topostore.vectors.layers import Geometries, Kind, Layer, read_layer
+from topostore.vectors.objects import VectorLike, as_layer, crs_of_srid, is_file, source_name
 
 KINDS: tuple[Kind, ...] = ("point", "line", "polygon")
 # A straight side is a curve in another CRS, so an average outline gets this many points.
 OUTLINE_POINTS = 256
 
 
-@dataclass(frozen=True)
-class Features:
-    geometries: Geometries
-    """Two-dimensional shapely geometries."""
-    attributes: dict[str, list[Any]]
-    """For each field, a plain Python value for each geometry; None where it is null."""
-    crs: CRS | None
-    notes: tuple[str, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.geometries)
+@dataclass(frozen=True, kw_only=True)
+class Features(Layer):
+    places: NDArray[np.int64]
+    """The place of each geometry in its file or list, from 1."""
+    name: str
+    """What a message calls them: the file without any password, or "the given GeoDataFrame"."""
 
 
 def read_features(
-    path: FilePath, crs: CRS | None, fields: Sequence[str] = (), *, kind: Kind | None = None
+    given: VectorLike, crs: CRS | None, fields: Sequence[str] = (), *, kind: Kind | None = None
 ) -> Features:
-    """The features of a file, reprojected to `crs`, the DEM's, with the attributes `fields`.
+    """The features of a file or of Python's objects, reprojected to the DEM's CRS.
 
-    With a `kind`, other geometries are refused, and a file's only layer of that kind is chosen.
-    Features with no geometry are left out, with a note.
+    Those with no geometry are left out, with a note. An empty file is refused.
+
+    Args:
+        given: A file, a GeoDataFrame or GeoSeries, shapely geometries, WKT or coordinate pairs.
+            What has neither a CRS nor an SRID is in `crs`.
+        crs: The DEM's CRS.
+        fields: The attributes to keep, in any case.
+        kind: Refuses other geometries, chooses a file's layer, and says what pairs are vertices of.
     """
-    name = redact(os.fspath(path))
-    layer = read_layer(path, kind)
+    name, is_stored = source_name(given), is_file(given)
+    layer = read_layer(given, kind) if is_stored else as_layer(given, kind)
     present = ~(shapely.is_missing(layer.geometries) | shapely.is_empty(layer.geometries))
     geometries, notes = layer.geometries[present], list(layer.notes)
-    if not present.any():
+    places = np.flatnonzero(present) + 1
+    if is_stored and not present.any():
         raise InputError(f"{name} holds no geometries. Check the file.")
     if not present.all():
         notes.append(f"Features with no geometry in {name} are left out: {(~present).sum():,}.")
-    if kind and (wrong := shapely.get_dimensions(geometries) != KINDS.index(kind)).any():
-        raise InputError(f"{name} holds a {geometries[wrong][0].geom_type}. Give {kind}s only.")
+    _check_shapes(geometries, places, kind, name)
     attributes = {
         field: [v for v, keep in zip(_field(layer, field, name), present, strict=True) if keep]
         for field in fields
     }
-    if layer.crs and crs:
-        geometries = reprojected(geometries, layer.crs, crs, name)
-    elif layer.crs or crs:
-        lacking = "The DEM" if layer.crs else name
-        notes.append(f"{lacking} has no CRS, so {name} is assumed to be in the DEM's coordinates.")
-    return Features(geometries, attributes, crs, tuple(notes))
-
-
-def read_layer(path: FilePath, kind: Kind | None, limit: int | None = None) -> Features:
-    """All of a layer as it is stored, null geometries too. "file.gpkg:name" names the layer."""
-    from pyogrio import raw  # it imports pandas where that is installed, which takes a while
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    address, layer = _split_layer(os.fspath(path))
-    name = redact(address)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of dropped M values and mended rings
-            layer = _choose_layer(address, layer, kind)
-            meta, _, wkb, columns = raw.read(
-                address, layer=layer, force_2d=True, datetime_as_string=True, max_features=limit
+    srids = shapely.get_srid(geometries)
+    for srid in np.unique(srids).tolist():
+        source = layer.crs or crs_of_srid(srid, notes)
+        if source and crs:
+            geometries[srids == srid] = reprojected(geometries[srids == srid], source, crs, name)
+        elif source or (crs and is_stored):
+            lacking = "The DEM" if source else name
+            notes.append(
+                f"{lacking} has no CRS, so {name} is assumed to be in the DEM's coordinates."
             )
-    except (DataSourceError, DataLayerError, UnicodeError) as error:
-        cause = redact(str(error), address).partition("; It might help")[0].rstrip(".")
+    geometries = shapely.set_srid(geometries, 0)
+    return Features(geometries, attributes, crs, tuple(notes), places=places, name=name)
+
+
+def _check_shapes(
+    geometries: Geometries, places: NDArray[np.int64], kind: Kind | None, name: str
+) -> None:
+    if kind and (wrong := shapely.get_dimensions(geometries) != KINDS.index(kind)).any():
         raise InputError(
-            f"Cannot read {name} as a vector file: {cause}. "
-            "Give a whole GeoPackage, GeoJSON file or shapefile."
-        ) from None
-    values = map(_python_values, columns, meta["dtypes"])
-    features = Features(
-        shapely.from_wkb(wkb, on_invalid="fix"),
-        dict(zip(meta["fields"].tolist(), values, strict=True)),
-        parse_crs(meta["crs"]),
-    )
-    return _without_false_crs(features, name)
+            f"Cannot use {name}: it holds a {geometries[wrong][0].geom_type} "
+            f"(feature {places[wrong][0]}). Give {kind}s only."
+        )
+    vertices, owners = shapely.get_coordinates(geometries, return_index=True)
+    if (broken := owners[~np.isfinite(vertices).all(axis=1)]).size:
+        raise InputError(
+            f"Feature {places[broken[0]]} of {name} has a coordinate that is no number. "
+            "Mend it, or leave it out."
+        )
 
 
-def _split_layer(given: str) -> tuple[str, str | None]:
-    file, _, layer = given.rpartition(":")
-    if os.path.lexists(given) or "://" in given or given.startswith("/vsi"):
-        return given, None
-    if file and os.path.lexists(file):
-        return file, layer
-    raise InputError(f"There is no file {redact(given)}. Check the path.")
-
-
-def _choose_layer(address: str, wanted: str | None, kind: Kind | None) -> str:
-    from pyogrio import list_layers
-
-    name = redact(address)
-    layers = {layer: shape.lower() for layer, shape in list_layers(address) if shape}
-    if not layers:
-        raise InputError(f"{name} holds no geometries. Give a GeoPackage, GeoJSON or shapefile.")
-    if wanted in layers:
-        return str(wanted)
-    fitting = [layer for layer, shape in layers.items() if kind and kind in shape] or list(layers)
-    if wanted is None and len(fitting) == 1:
-        return str(fitting[0])
-    problem = "several layers" if wanted is None else f"no layer {wanted!r}, only"
-    example = f"{Path(name).name}:{fitting[0]}"
-    raise InputError(f"{name} has {problem}: {', '.join(layers)}. Name one, as in {example}.")
-
-
-def _python_values(column: NDArray[Any], declared: str) -> list[Any]:
-    values = [
-        value.tolist() if isinstance(value, np.ndarray) else value for value in column.tolist()
-    ]
-    if column.dtype.kind != "f":
-        return values
-    # Integers and booleans come as floats where one of them is null.
-    restore = int if "int" in declared else bool if declared == "bool" else float
-    return [restore(value) if value == value else None for value in values]
-
-
-def _without_false_crs(features: Features, name: str) -> Features:
-    """GDAL calls every GeoJSON file without a CRS WGS 84, and GeoPackage has "undefined" ones."""
-    crs = features.crs
-    if crs is None or crs.name.lower().startswith("undefined"):
-        return replace(features, crs=None)
-    if crs.is_geographic and (np.abs(shapely.get_coordinates(features.geometries)) > 400).any():
-        note = f"The coordinates in {name} are too large for degrees, so {crs.name} is ignored."
-        return replace(features, crs=None, notes=(note,))
-    return features
-
-
-def _field(layer: Features, field: str, name: str) -> list[Any]:
+def _field(layer: Layer, field: str, name: str) -> list[Any]:
     for known in (field, *(one for one in layer.attributes if one.lower() == field.lower())):
         if known in layer.attributes:
             return layer.attributes[known]
     fields = ", ".join(layer.attributes) or "none"
-    raise InputError(f"{name} has no field {field!r}. Its fields are: {fields}.")
+    raise InputError(f"Cannot use {name}: it has no field {field!r}. Its fields are: {fields}.")
 
 
 def reprojected(geometries: Geometries, source: CRS, target: CRS, name: str) -> Geometries:
