@@ -37,6 +37,29 @@ LANGUAGE sql IMMUTABLE AS $$
     FROM reach
 $$;
 
+-- The Horton order of each reach, from arrays in order of rank; a root's parent is 0. At a junction
+-- the branch of highest order inherits it. Of equal ones the first does, which has the largest area.
+CREATE OR REPLACE FUNCTION topo._horton(parent_ranks integer[], strahlers integer[])
+RETURNS integer[] LANGUAGE plpgsql IMMUTABLE STRICT AS $$
+DECLARE
+    hortons integer[] := strahlers;
+    mains integer[] := array_fill(0, ARRAY[cardinality(strahlers)]);
+    parent integer;
+BEGIN
+    FOR rank IN 1 .. cardinality(strahlers) LOOP
+        parent := parent_ranks[rank];
+        IF parent > 0 AND strahlers[rank] > coalesce(strahlers[mains[parent]], -1) THEN
+            mains[parent] := rank;
+        END IF;
+    END LOOP;
+    FOR rank IN 1 .. cardinality(strahlers) LOOP
+        IF mains[rank] > 0 THEN
+            hortons[mains[rank]] := hortons[rank];
+        END IF;
+    END LOOP;
+    RETURN hortons;
+END $$;
+
 -- A link from the first vertex whose M reaches the threshold. If that is its last vertex, the
 -- last quarter of a step stands for it.
 CREATE OR REPLACE FUNCTION topo._cut_head(link geometry, threshold double precision)

@@ -17,38 +17,24 @@ RETURNS TABLE (id integer, top_id integer, downstream_id integer, strahler integ
                shreve integer, drainage_area double precision)
 LANGUAGE plpgsql STABLE STRICT AS $$
 #variable_conflict use_column
-DECLARE
-    hortons integer[] := '{}';
-    reach record;
 BEGIN
-    FOR reach IN
-        SELECT *, parent_rank IS NOT NULL AND 1 = row_number() OVER (
-                      PARTITION BY parent_rank ORDER BY strahler DESC, rank) AS is_main
-        FROM (
-            SELECT r.*, topo.strahler(lowest.order_breaks, threshold) AS strahler, lowest.drainage_area
-            FROM (SELECT array_agg(id) AS ids, array_agg(last_id) AS last_ids,
-                         array_agg(CASE WHEN id > first THEN downstream_id END) AS parent_ids
-                  FROM topo.thalweg
-                  WHERE terrain_id = _thalweg_reaches.terrain_id AND drainage_area >= threshold
-                    AND id BETWEEN first AND last) AS kept,
-                 topo._reaches(ids, parent_ids, last_ids) AS r,
-                 LATERAL (SELECT order_breaks, drainage_area FROM topo.thalweg
-                          WHERE terrain_id = _thalweg_reaches.terrain_id AND id = r.id
-                          OFFSET 0) AS lowest
-        ) AS ordered
-        ORDER BY rank
-    LOOP
-        -- The main branch, of highest order and then of largest area, inherits the Horton order.
-        horton := CASE WHEN reach.is_main THEN hortons[reach.parent_rank] ELSE reach.strahler END;
-        hortons[reach.rank] := horton;
-        id := reach.id;
-        top_id := reach.top_id;
-        downstream_id := reach.parent_id;
-        strahler := reach.strahler;
-        shreve := reach.heads;
-        drainage_area := reach.drainage_area;
-        RETURN NEXT;
-    END LOOP;
+    RETURN QUERY
+    WITH reach AS (
+        SELECT r.*, topo.strahler(lowest.order_breaks, threshold) AS strahler, lowest.drainage_area
+        FROM (SELECT array_agg(id) AS ids, array_agg(last_id) AS last_ids,
+                     array_agg(CASE WHEN id > first THEN downstream_id END) AS parent_ids
+              FROM topo.thalweg
+              WHERE terrain_id = _thalweg_reaches.terrain_id AND drainage_area >= threshold
+                AND id BETWEEN first AND last) AS kept,
+             topo._reaches(ids, parent_ids, last_ids) AS r,
+             LATERAL (SELECT order_breaks, drainage_area FROM topo.thalweg
+                      WHERE terrain_id = _thalweg_reaches.terrain_id AND id = r.id OFFSET 0) AS lowest
+    )
+    SELECT id, top_id, parent_id, strahler,
+           (SELECT topo._horton(array_agg(coalesce(parent_rank, 0) ORDER BY rank),
+                                array_agg(strahler ORDER BY rank)) FROM reach)[rank],
+           heads, drainage_area
+    FROM reach ORDER BY rank;
 END $$;
 
 CREATE OR REPLACE FUNCTION topo.thalwegs(terrain text, min_area double precision DEFAULT NULL)

@@ -1,8 +1,8 @@
-CREATE OR REPLACE FUNCTION topo.ridges(
+CREATE OR REPLACE FUNCTION topo.ridge_reaches(
     terrain text, min_area double precision DEFAULT NULL, measure text DEFAULT 'dispersal')
 RETURNS TABLE (id integer, parent_id integer, strahler integer, dispersal_area double precision,
                junction_area double precision, endorheic_area double precision,
-               length double precision, geom geometry)
+               length double precision, geom geometry, horton integer)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
 SET jit = off AS $$
 #variable_conflict use_column
@@ -16,6 +16,9 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = format('Unknown measure %L', measure),
             HINT = 'Use dispersal, junction or endorheic.';
     END IF;
+    IF measure = 'endorheic' THEN
+        PERFORM topo._require_format(t, 2, 'ridges by endorheic area');
+    END IF;
     RETURN QUERY
     WITH kept AS NOT MATERIALIZED (
         SELECT *, CASE measure WHEN 'dispersal' THEN order_breaks WHEN 'junction' THEN junction_breaks
@@ -24,20 +27,45 @@ BEGIN
         WHERE terrain_id = t.id
           AND CASE measure WHEN 'dispersal' THEN dispersal_area WHEN 'junction' THEN junction_area
                            WHEN 'endorheic' THEN endorheic_area END >= threshold
+    ), reach AS (
+        SELECT r.*, topo.strahler(highest.breaks, threshold) AS strahler, highest.dispersal_area,
+               highest.junction_area, highest.endorheic_area
+        FROM (SELECT array_agg(id) AS ids, array_agg(parent_id) AS parent_ids,
+                     array_agg(last_id) AS last_ids FROM kept) AS links,
+             topo._reaches(ids, parent_ids, last_ids) AS r,
+             LATERAL (SELECT * FROM kept WHERE id = r.id OFFSET 0) AS highest
     )
-    SELECT r.id, r.parent_id, topo.strahler(highest.breaks, threshold), highest.dispersal_area,
-           highest.junction_area, highest.endorheic_area, line.*
-    FROM (SELECT array_agg(id) AS ids, array_agg(parent_id) AS parent_ids,
-                 array_agg(last_id) AS last_ids FROM kept) AS links,
-         topo._reaches(ids, parent_ids, last_ids) AS r,
-         LATERAL (SELECT * FROM kept WHERE id = r.id OFFSET 0) AS highest,
+    SELECT r.id, r.parent_id, r.strahler, r.dispersal_area, r.junction_area, r.endorheic_area, line.*,
+           (SELECT topo._horton(array_agg(coalesce(parent_rank, 0) ORDER BY rank),
+                                array_agg(strahler ORDER BY rank)) FROM reach)[r.rank]
+    FROM reach AS r,
          LATERAL (SELECT sum(part.length), ST_MakeLine(part.geom ORDER BY link.id DESC)
                   FROM kept AS link,
                        topo._pruned_link(t.id, t.transform, link.geom, link.length, cut_at) AS part
                   WHERE link.id BETWEEN r.id AND r.top_id) AS line;
 END $$;
+COMMENT ON FUNCTION topo.ridge_reaches IS 'The rows of topo.ridges, each with its Horton order.';
+
+CREATE OR REPLACE FUNCTION topo.ridges(
+    terrain text, min_area double precision DEFAULT NULL, measure text DEFAULT 'dispersal')
+RETURNS TABLE (id integer, parent_id integer, strahler integer, dispersal_area double precision,
+               junction_area double precision, endorheic_area double precision,
+               length double precision, geom geometry)
+LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    SELECT id, parent_id, strahler, dispersal_area, junction_area, endorheic_area, length, geom
+    FROM topo.ridge_reaches(terrain, min_area, measure)
+$$;
 COMMENT ON FUNCTION topo.ridges IS
     'The ridge tree pruned at min_area m² of dispersal, junction or endorheic area; one row per reach.';
+
+-- For the model, whose rows know their terrain only by id.
+CREATE OR REPLACE FUNCTION topo._endorheic_breaks(terrain_id integer, breaks double precision[])
+RETURNS double precision[] LANGUAGE plpgsql STABLE STRICT AS $$
+BEGIN
+    PERFORM topo._require_format(t, 2, 'ridges by endorheic area')
+    FROM topo.terrain AS t WHERE t.id = terrain_id;
+    RETURN breaks;
+END $$;
 
 CREATE OR REPLACE FUNCTION topo.dispersal(terrain text, ridge_id bigint) RETURNS geometry
 LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan AS $$

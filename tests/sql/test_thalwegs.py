@@ -136,12 +136,17 @@ def test_lengths_and_areas_in_degrees_are_those_on_the_ellipsoid(load, query):
 
 @pytest.mark.parametrize(
     ("function", "min_area", "metres", "share"),
-    [("thalwegs", 11_000, 1, 0.93), ("ridges", 2000, 2, 0.88)],
+    [("thalwegs", 11_000, 1, 0.93), ("ridges", 2000, 2, 0.9), ("ridges", 10_000, 2, 0.87)],
 )
-def test_lines_lie_on_landmarks(function, min_area, metres, share, real_terrain, query):
+def test_lines_and_landmarks_lie_on_each_other(function, min_area, metres, share, real_terrain):
     file = shared(f"expected/{QUEBEC.removesuffix('.tif')}.landmark_{function}.csv")
     theirs = np.loadtxt(file, delimiter=",", skiprows=1)
-    rows = query(f"SELECT geom FROM topo.{function}(%s, %s)", real_terrain(QUEBEC).name, min_area)
-    ours = shapely.get_coordinates(shapely.from_wkb([row.geom for row in rows]))
-    distance, _ = KDTree(theirs[:, :2]).query(ours)
-    assert np.mean(distance <= metres) >= share
+    theirs = theirs[theirs[:, 2] >= min_area, :2]
+
+    def agreement(threshold):
+        ours = shapely.get_coordinates(getattr(real_terrain(QUEBEC), function)(threshold).geom)
+        pairs = (ours, theirs), (theirs, ours)
+        return min(np.mean(KDTree(one).query(other)[0] <= metres) for one, other in pairs)
+
+    assert agreement(min_area) >= share
+    assert max(agreement(min_area / 2), agreement(min_area * 2)) < 0.75

@@ -13,9 +13,33 @@ Measure = Literal["dispersal", "junction", "endorheic"]
 
 class RidgeQueries(TerrainBase):
     def ridges(self, min_area: float | None = None, measure: Measure = "dispersal") -> Features:
-        """The ridges whose `measure` reaches `min_area` m², one row per reach."""
+        """Return the pruned ridge tree, with one row for each reach between junctions.
+
+        Args:
+            min_area: The least area of `measure` that a ridge must have, in m². Default: the
+                stored detail.
+            measure: `dispersal`, the area that a ridge sheds onto; `junction`, that of the smaller
+                of two thalwegs between which it starts; or `endorheic`, the contributing area of
+                a depression at whose spilling saddle it starts.
+        """
         return self._frame("ridges", as_optional(min_area, "min_area"), str(measure))
 
+    def ridge_reaches(
+        self, min_area: float | None = None, measure: Measure = "dispersal"
+    ) -> Features:
+        """Return the rows of `ridges`, each with its Horton order in the column `horton`.
+
+        Args:
+            min_area: The least area of `measure` that a ridge must have, in m². Default: the
+                stored detail.
+            measure: `dispersal`, `junction` or `endorheic`, as for `ridges`.
+        """
+        return self._frame("ridge_reaches", as_optional(min_area, "min_area"), str(measure))
+
     def dispersal(self, ridge_id: int) -> MultiPolygon:
-        """The area that a ridge link sheds onto."""
+        """Return the area that a ridge link sheds onto.
+
+        Args:
+            ridge_id: The `id` of a ridge link or reach.
+        """
         return self._value("dispersal", as_id(ridge_id, "ridge_id"))

@@ -52,21 +52,33 @@ def junction_feet(grid: Grid, flow: Flow, tree: ThalwegTree) -> Feet:
 
 
 def saddle_feet(flow: Flow, depressions: Depressions, tree: ThalwegTree) -> Feet:
-    """A foot on either side of each stored thalweg that crosses a spilling saddle."""
-    cells = depressions.saddles.cells.ravel()[depressions.spilling_sides]
-    cells = cells[flow.direction.ravel()[cells] < CULVERT]
-    cells, points, _ = np.intersect1d(tree.cells, cells, assume_unique=True, return_indices=True)
+    """A foot on either side of each stored thalweg that crosses a spilling saddle.
+
+    Its area is the contributing area of the depression that spills there, in row weights. The
+    thalweg's own area would count every puddle in a river's bed as a large basin.
+    """
+    hierarchy, sides = depressions.hierarchy, depressions.spilling_sides
+    spills = hierarchy.overflow != NONE
+    behind = np.zeros(depressions.saddles.cells.size)
+    np.maximum.at(
+        behind, hierarchy.overflow[spills], depressions.measures.contributing_area[spills]
+    )
+    cells = depressions.saddles.cells.ravel()[sides]
+    is_crossed = (flow.direction.ravel()[cells] < CULVERT) & np.isin(cells, tree.cells)
+    cells, area = cells[is_crossed], behind[sides[is_crossed]]
     way = flow.direction.ravel()[cells].astype(np.int64)
-    both_ends = np.append(cells, flow.receivers(cells))
-    return Feet(both_ends, np.append(way, way ^ 4), np.tile(tree.area[points], 2))
+    return Feet(np.append(cells, flow.receivers(cells)), np.append(way, way ^ 4), np.tile(area, 2))
 
 
 def ridge_tables(grid: Grid, faces: Faces, feet: tuple[Feet, Feet], least: float) -> Tables:
     """`feet` are the junctions' and the saddles'. `least` is the stored detail in row weights."""
+    junctions, saddles = feet
+    cell, way, weight = (column[saddles.area >= least] for column in saddles)
+    feet = junctions, Feet(cell, way, weight * grid.unit_area)
     summits = find_summits(grid.z, faces)
     foot_faces = [faces.right_of(kind.cell, kind.way) for kind in feet]
     faces.mark(np.concatenate(foot_faces))
-    ridge, parent = select_ridge_faces(faces, summits, grid.weight, least)
+    ridge, parent = select_ridge_faces(faces, summits, faces.at_rim(grid.z), grid.weight, least)
     ridge.area[:] *= grid.unit_area
     # A link starts at every foot, so that each pruning keeps or drops it whole.
     links = cut_into_links(parent, ridge.area, faces.is_marked(ridge.face))
@@ -77,7 +89,10 @@ def ridge_tables(grid: Grid, faces: Faces, feet: tuple[Feet, Feet], least: float
         for at, kind in zip(foot_faces, feet, strict=True)
     )
     areas = ridge.area[links.last_point], junction_area, endorheic_area
-    tables = _link_tables(grid, links, areas, *draw_ridges(grid.z, faces, ridge, links))
+    touches_edge = ridge.touches_rim[links.last_point]
+    tables = _link_tables(
+        grid, links, areas, touches_edge, *draw_ridges(grid.z, faces, ridge, links)
+    )
     del ridge, links
     # These take the server longest, so they go first.
     yield from tables
@@ -92,6 +107,7 @@ def _link_tables(
     grid: Grid,
     links: Links,
     areas: tuple[Array, Array, Array],
+    touches_edge: Array,
     vertices: Array,
     offsets: Array,
     end_faces: Array,
@@ -113,6 +129,7 @@ def _link_tables(
         "junction_area": junction_area,
         "endorheic_area": endorheic_area,
         "length": length,
+        "touches_edge": touches_edge,
         "order_breaks": Lists(*order_breaks(links.last, dispersal_area)),
         "junction_breaks": Lists(*order_breaks(links.last, junction_area)),
         "endorheic_breaks": Lists(*order_breaks(links.last, endorheic_area)),

@@ -51,6 +51,19 @@ class Faces(NamedTuple):
         beside_side = HALF_AT_SIDE[split, (ways // 2 + 3) % 4]
         return 2 * square.astype(np.int64) + np.where(ways % 2, beside_diagonal, beside_side)
 
+    def at_rim(self, z: Array) -> Array:
+        """For each square, bit `half` for a face that has a corner beside a cell without data."""
+        void = np.isnan(z)
+        near = void[:-2] | void[1:-1] | void[2:]
+        row, col = np.nonzero((near[:, :-2] | near[:, 1:-1] | near[:, 2:]) & ~void[1:-1, 1:-1])
+        cells, steps = (row + 1) * z.shape[1] + col + 1, neighbour_steps(z.shape[1])
+        bits = np.zeros(z.size, np.uint8)
+        for way in (EAST, SOUTH, WEST, NORTH):
+            for start, heading in ((cells, way), (cells + steps[way], way ^ 4)):
+                faces = self.right_of(start, np.full(len(cells), heading))
+                bits[faces // 2] |= (1 << faces % 2).astype(np.uint8)
+        return bits
+
     def mark(self, faces: Array) -> None:
         np.bitwise_or.at(self.flags.ravel(), faces // 2, (MARKED << faces % 2).astype(np.uint8))
 

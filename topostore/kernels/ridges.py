@@ -37,6 +37,8 @@ class RidgeFaces(NamedTuple):
     """The side toward the summit."""
     area: Array
     """Dispersal area, in row weights."""
+    touches_rim: Array
+    """Whether that area reaches the rim of the data."""
 
 
 def find_summits(z: Array, faces: Faces) -> Array:
@@ -106,20 +108,20 @@ def _peel_leaves(split: Array, flags: Array, steps: Array) -> None:
 
 
 def select_ridge_faces(
-    faces: Faces, summits: Array, weight: Array, least: float
+    faces: Faces, summits: Array, rim: Array, weight: Array, least: float
 ) -> tuple[RidgeFaces, Array]:
     """Faces that disperse at least `least`, marked faces, and all between them and a summit.
 
-    Also returns each one's parent among them.
+    `rim` is `Faces.at_rim`. Also returns each one's parent among them.
     """
     row_area = (weight + np.roll(weight, -1)) / 2
     capacity = int(_COMMON_SHARE * faces.split.size) + 1
     while True:
-        types = (np.int64, np.uint8, np.float64, np.int32)
+        types = (np.int64, np.uint8, np.float64, np.bool_, np.int32)
         found = [np.empty(capacity, dtype) for dtype in types]
-        count = _walk_trees(*faces.arrays, summits, row_area, least, *found)
+        count = _walk_trees(*faces.arrays, summits, rim, row_area, least, *found)
         if count != NONE:
-            return RidgeFaces(*(column[:count] for column in found[:3])), found[3][:count]
+            return RidgeFaces(*(column[:count] for column in found[:4])), found[4][:count]
         capacity *= 2
 
 
@@ -129,11 +131,13 @@ def _walk_trees(
     flags: Array,
     steps: Array,
     summits: Array,
+    rim: Array,
     row_area: Array,
     least: float,
     kept: Array,
     exits: Array,
     areas: Array,
+    touches_rim: Array,
     parent: Array,
 ) -> int:
     """Depth first from each summit. Returns the faces kept, or `NONE` if there is no room."""
@@ -145,6 +149,7 @@ def _walk_trees(
     path_child = np.empty(len(kept), np.int32)
     count = 0
     for face in summits:
+        rim_depth = 0  # the faces of the path down to this depth have the rim below them
         sides, entry, area, child, depth = int64(open_sides(split, flags, face)), 0, 0.0, NONE, 0
         while sides or depth:
             if max(count, depth) == len(kept):
@@ -157,11 +162,16 @@ def _walk_trees(
                 face, entry, child = across(split, steps, face, side), side ^ 2, NONE
                 sides = open_sides(split, flags, face) ^ (1 << entry)
                 area = row_area[np.uint32(face >> 1) // width] * (0.5 if split[face >> 1] else 1.0)
+                if rim[face >> 1] >> (face & 1) & 1:
+                    rim_depth = depth
                 continue
+            has_rim = rim_depth == depth
             depth -= 1
+            rim_depth = min(rim_depth, depth)
             if (child != NONE) | (area >= least) | (flags[face >> 1] & MARKED << (face & 1) != 0):
                 _adopt(parent, child, count)
                 kept[count], exits[count], areas[count] = face, entry, area
+                touches_rim[count] = has_rim
                 parent[count], path_child[depth] = path_child[depth], count
                 count += 1
             face, area = across(split, steps, face, entry), area + path_area[depth]
@@ -192,7 +202,7 @@ def draw_ridges(
     offsets = np.zeros(len(links.offsets), np.int64)
     ends = np.empty(len(links.parent), np.int64)
     chains = (links.points, links.offsets)
-    _draw_ridges(z.ravel(), split, steps, *ridge, *chains, vertices, offsets, ends)
+    _draw_ridges(z.ravel(), split, steps, *ridge[:3], *chains, vertices, offsets, ends)
     return vertices[: offsets[-1]], offsets, ends
 
 

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from sqlalchemy import case, func
 from sqlalchemy.ext.hybrid import hybrid_method, hybrid_property
 from sqlalchemy.orm import Mapped
 
-from topostore.errors import InputError
+from topostore.errors import InputError, NotFoundError
 from topostore.models.base import Feature, referred_by, refers_to
 from topostore.models.trees import Link, Node, order_at
 
@@ -31,6 +32,7 @@ class Ridge(Link):
     dispersal_area: Mapped[float]
     junction_area: Mapped[float]
     endorheic_area: Mapped[float]
+    touches_edge: Mapped[bool | None]
     order_breaks: Mapped[list[float]]
     junction_breaks: Mapped[list[float]]
     endorheic_breaks: Mapped[list[float]]
@@ -45,7 +47,10 @@ class Ridge(Link):
         """Its order in the tree pruned at `min_area` of `measure`; 0 below the threshold."""
         if measure not in _BREAKS:
             raise InputError(f"Unknown measure {measure!r}. Use one of {', '.join(_BREAKS)}.")
-        return order_at(getattr(self, _BREAKS[measure]), min_area)
+        breaks = getattr(self, _BREAKS[measure])
+        if measure == "endorheic":
+            breaks = _unless_outdated(self, breaks)
+        return order_at(breaks, min_area)
 
     @hybrid_property
     def is_foot(self) -> bool:
@@ -54,6 +59,19 @@ class Ridge(Link):
     @hybrid_property
     def is_summit(self) -> bool:
         return self.parent_id == None  # noqa: E711 (SQL's IS NULL too)
+
+
+def _unless_outdated(ridge: Any, breaks: Any) -> Any:
+    """Format 1, whose rows have no `touches_edge`, measured endorheic areas wrongly."""
+    if not isinstance(breaks, list):
+        checked = func.topo._endorheic_breaks(ridge.terrain_id, breaks)
+        return case((ridge.touches_edge.is_(None), checked), else_=breaks)
+    if ridge.touches_edge is None:
+        raise NotFoundError(
+            "This terrain was loaded by an older topostore, and cannot give ridges by endorheic "
+            "area. Run topostore reload on it. That needs no DEM file."
+        )
+    return breaks
 
 
 class DispersalBorder(Feature):
