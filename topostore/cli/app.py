@@ -25,6 +25,7 @@ from topostore.cli import (
     terrains,
 )
 from topostore.cli.console import flag
+from topostore.cli.measures import accept_units
 from topostore.errors import TopostoreError
 
 app = typer.Typer(
@@ -49,6 +50,7 @@ app.command()(coarsen.coarsen)
 app.command()(mesh.mesh)
 app.command()(sql.sql)
 app.add_typer(db.app, name="db")
+accept_units(app)
 
 
 def _print_version(is_asked: bool) -> None:

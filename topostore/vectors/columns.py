@@ -10,6 +10,7 @@ EAST = {"x", "easting", "eastings", "east", "rechtswert", "ostwert", "xcoord", "
 NORTH = {"y", "northing", "northings", "north", "hochwert", "nordwert", "ycoord", "utmy", "utmn"}
 HEIGHT = {"z", "elevation", "elev", "height", "altitude", "alt", "hohe", "h"}
 DECIMAL = {"dec", "decimal", "dd"}
+_MOST_RIVALS = 10
 
 
 class Axes(NamedTuple):
@@ -26,8 +27,8 @@ def coordinate_columns(names: list[str]) -> list[Axes]:
             (LONGITUDE, LATITUDE, True),
             (EAST, NORTH, False),
         )
-        for x in columns_named(names, east)
-        for y in columns_named(names, north)
+        for x in columns_named(names, east)[:_MOST_RIVALS]
+        for y in columns_named(names, north)[:_MOST_RIVALS]
         if x != y
     ] or _initials(names)
 

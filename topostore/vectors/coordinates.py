@@ -1,11 +1,9 @@
-"""Numbers and coordinates as people type them: 5 119 474,9 or −122.19 or 46°12'N or 46:12:30."""
+"""Coordinates as people type them: a number, or an angle such as 46°12'N or 46:12:30."""
 
-import math
 import re
-import unicodedata
-from collections.abc import Iterable
 
-_LONGEST = 100
+from topostore.numerals import LONGEST, decimal_mark, normalized, parse_number
+
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _SIZES = (
     rf"({_NUMBER}) ?°(?: ?({_NUMBER}) ?'?)??(?:(?<=') ?({_NUMBER}) ?(?:\"|'')?)?",
@@ -22,52 +20,7 @@ _LETTERED = (
     (re.compile(r"(?<=\d) ?deg|(?<=\d)d(?= ?[\d.,]+ ?'| ?[NSEW]$)"), "°"),
 )
 _PACKED = re.compile(r"(-?)(\d{1,3})(\d\d)(\d\d(?:\.\d+)?)")
-_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
-_PLAIN = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)(E[-+]?\d+)?")
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-_TYPOGRAPHY = str.maketrans("−–’′´″”º˚", "--'''\"\"°°")
 _HEMISPHERES = {"x": "EW", "y": "NS", None: "NSEW"}
-
-UNKNOWN_MARK = "?"
-"""As a decimal mark: neither 1.234 nor 1,234 can be read."""
-
-
-def decimal_mark(texts: Iterable[str]) -> str | None:
-    """The decimal mark that a table's unambiguous numbers use, if they agree."""
-    marks = set()
-    for text in map(_cleaned, texts):
-        if _EITHER.fullmatch(text) or not (_GROUPED.fullmatch(text) or _PLAIN.fullmatch(text)):
-            continue
-        if found := re.findall("[.,]", text):
-            is_grouping = found.count(found[-1]) > 1
-            marks.add({".": ",", ",": "."}[found[-1]] if is_grouping else found[-1])
-    return marks.pop() if len(marks) == 1 else None
-
-
-def doubtful_mark(text: str) -> str | None:
-    """The mark in a number such as 1,234, which may be decimal or separate thousands."""
-    either = _EITHER.fullmatch(_cleaned(text))
-    return either[1] if either else None
-
-
-def parse_number(text: str, mark: str | None) -> float:
-    """The number, or a ValueError that says why there is none.
-
-    The decimal `mark` settles 1,234 and 1.234. With None, only the second is read, as a fraction.
-    """
-    cleaned = _cleaned(text)
-    if either := _EITHER.fullmatch(cleaned):
-        if mark == UNKNOWN_MARK or (mark is None and either[1] == ","):
-            raise ValueError(
-                f"{text!r} has a decimal {'comma' if either[1] == ',' else 'point'} or a thousands "
-                f"separator; write {cleaned}0 or {cleaned.replace(either[1], '')}"
-            )
-        return float(cleaned.replace(either[1], "." if mark in (None, either[1]) else ""))
-    if grouped := _GROUPED.fullmatch(cleaned):
-        return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
-    if _PLAIN.fullmatch(cleaned) and math.isfinite(value := float(cleaned.replace(",", "."))):
-        return value
-    raise ValueError(f"{text[:_LONGEST]!r} is not a number" if text else "is empty")
 
 
 def parse_coordinate(text: str, mark: str | None, axis: str | None = None) -> float:
@@ -86,18 +39,25 @@ def parse_coordinate(text: str, mark: str | None, axis: str | None = None) -> fl
     return _degrees(text, sizes) * (-1 if {before, after} & {"-", "S", "W"} else 1)
 
 
+def parse_place(x: str, y: str) -> tuple[float, float]:
+    """The two coordinates of a command, which may be copied from a map as "x, y"."""
+    x, y = x.rstrip(","), y.rstrip(",")
+    mark = decimal_mark((x, y))
+    return parse_coordinate(x, mark, "x"), parse_coordinate(y, mark, "y")
+
+
 def parse_packed_angle(text: str) -> float:
     """Degrees, minutes and seconds with nothing between them, as in 0841135."""
-    if not (packed := _PACKED.fullmatch(_cleaned(text))):
-        raise ValueError(f"{text[:_LONGEST]!r} is not an angle as DDMMSS" if text else "is empty")
+    if not (packed := _PACKED.fullmatch(normalized(text))):
+        raise ValueError(f"{text[:LONGEST]!r} is not an angle as DDMMSS" if text else "is empty")
     return _degrees(text, packed.groups()[1:]) * (-1 if packed[1] else 1)
 
 
 def _angle_parts(text: str) -> tuple[str, str, tuple[str | None, ...]] | None:
     """What stands before and after the size, and its degrees, minutes and seconds."""
-    for letters, symbols in _LETTERED if len(text) <= _LONGEST else ():
+    for letters, symbols in _LETTERED if len(text) <= LONGEST else ():
         text = letters.sub(symbols, text)
-    if signed := _SIGNED.fullmatch(_cleaned(text)):
+    if signed := _SIGNED.fullmatch(normalized(text)):
         before, size, after = signed.groups()
         has_hemisphere = bool(after or before.isalpha())
         for form in _SIZES + _SIZES_WITH_HEMISPHERE * has_hemisphere:
@@ -113,11 +73,3 @@ def _degrees(text: str, sizes: tuple[str | None, ...]) -> float:
     if (degrees % 1 and minutes + seconds) or (minutes % 1 and seconds):
         raise ValueError(f"{text!r} has a fraction before its last part")
     return degrees + minutes / 60 + seconds / 3600
-
-
-def _cleaned(text: str) -> str:
-    text = " ".join(unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY)).upper().split())
-    if len(text) > _LONGEST:
-        return ""
-    # Spreadsheets keep a number as text by writing '1.5 or ="1.5".
-    return re.sub(r"^'|^=\"(.*)\"$", r"\1", text).strip()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pyproj import CRS
 
 from topostore.errors import LimitError
-from topostore.vectors.coordinates import UNKNOWN_MARK, decimal_mark, parse_number
+from topostore.numerals import UNKNOWN_MARK, decimal_mark, parse_number
 
 MAX_POINTS = 1_000_000
 MAX_BYTES = 1 << 30

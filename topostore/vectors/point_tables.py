@@ -13,19 +13,14 @@ import shapely
 from pyproj import CRS
 
 from topostore.errors import InputError
+from topostore.numerals import UNKNOWN_MARK, decimal_mark, doubtful_mark
 from topostore.text import COMMENT
 from topostore.vectors.columns import (
     Axes,
     coordinate_columns,
     says_decimal,
 )
-from topostore.vectors.coordinates import (
-    UNKNOWN_MARK,
-    decimal_mark,
-    doubtful_mark,
-    parse_coordinate,
-    parse_packed_angle,
-)
+from topostore.vectors.coordinates import parse_coordinate, parse_packed_angle
 from topostore.vectors.objects import as_geometry, crs_of_srid, is_geometry
 from topostore.vectors.point_set import Point, Points, Problem
 from topostore.vectors.table import Row, Table, unique_names

@@ -104,10 +104,10 @@ def _row(lines: list[str], at: int, delimiter: str, width: int) -> tuple[list[st
 
 def unique_names(names: list[str]) -> list[str]:
     """Names for all columns, also the unnamed and the repeated ones."""
-    unique: list[str] = []
+    unique: dict[str, str] = {}
     for number, name in enumerate(names, 1):
         name = name or f"column_{number}"
-        while name.lower() in map(str.lower, unique):
+        while name.lower() in unique:
             name = f"{name}_{number}"
-        unique.append(name)
-    return unique
+        unique[name.lower()] = name
+    return list(unique.values())
