@@ -27,7 +27,7 @@ _WITH_OWN_CRS = {
 }
 _NEVER_TILES = {
     *(".geojson", ".json", ".graphml", ".qgs", ".pdf", ".svg", ".fgb", ".parquet", ".g01"),
-    *(".shp", *SHAPEFILE_PARTS),
+    *(".geoparquet", ".shp", *SHAPEFILE_PARTS),
 }
 _REMOTE = re.compile(r"\b(https?|ftp|s3|gs|az):/|/vsi(curl|s3|gs|az|adls|oss|swift)")
 _VRT_SOURCE = re.compile(rb"<(?:SourceFilename|SourceDataset|SrcDataSource)\b[^>]*>([^<]+)", re.I)

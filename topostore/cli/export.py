@@ -10,7 +10,11 @@ from topostore.cli.console import Json, Name, Url, print_columns, print_json, te
 def export(
     name: Name,
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A .gpkg, .geojson, .graphml or .qgs file.")
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="A .gpkg, .geojson, .shp, .fgb, .csv, .parquet, .graphml or .qgs file.",
+        ),
     ],
     min_area: Annotated[
         float | None,
@@ -32,7 +36,7 @@ def export(
     as_json: Json = False,
     url: Url = None,
 ) -> None:
-    """Write a terrain as a GeoPackage, GeoJSON, GraphML or a QGIS project."""
+    """Write a terrain as a GIS file, a table, a graph or a QGIS project."""
     from topostore.api.store import connect
     from topostore.products.export import check_target
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from topostore.cli.console import Json, Name, Url, flag, print_columns, print_json, stages
+from topostore.cli.console import Json, Name, Url, flag, print_columns, print_json, stages, tell
 
 if TYPE_CHECKING:
     from topostore.products.flooding import Flood
@@ -29,7 +29,8 @@ def flood(
             "--output",
             "-o",
             metavar="FILE",
-            help="Also write the lakes (.gpkg, .geojson) or the water's depth (.tif, .asc).",
+            help="Also write the lakes (.gpkg, .geojson, .shp, .fgb, .csv, .parquet) "
+            "or the water's depth (.tif, .asc).",
         ),
     ] = None,
     store: Annotated[
@@ -50,14 +51,17 @@ def flood(
     if output is not None:
         dem = info.options.get("files", ())
         flooding.check_flood_target(output, dem, StoredInputs(terrain.engine))
+    notes = []
     with stages() as progress:
         result = flooding.flood(terrain.engine, name, runoff, store=False, progress=progress)
         if output is not None:
             progress("writing")
-            result.write(output)
+            notes = result.write(output)
         if store:
             progress("storing")
             flooding.store_flood(terrain.engine, info, result)
+    for note in notes:
+        tell(f"Note: {note}")
     layer = f"{info.layer_schema}.flood_lake" if store else None
     (_print_json if as_json else _print_text)(result, layer)
 

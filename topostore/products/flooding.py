@@ -12,7 +12,7 @@ from topostore.crs import horizontal
 from topostore.errors import InputError
 from topostore.extraction.columns import Geometries, Table, row_ids
 from topostore.extraction.geometry import cell_polygons, trace_cell_borders
-from topostore.files import FilePath, Inputs, check_targets, written_whole
+from topostore.files import FilePath, Inputs
 from topostore.grid import Grid, write_raster
 from topostore.grid.writer import FORMATS as RASTER_FORMATS
 from topostore.grid.writer import check_raster_targets
@@ -26,7 +26,7 @@ from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, sessi
 from topostore.store.loader import store_layer
 from topostore.store.stored_cells import centred_cells, stored_culverts
 from topostore.store.stored_grid import stored_grid
-from topostore.vectors.writer import GEOJSON_SUFFIXES, write_layer
+from topostore.vectors.writer import VECTOR_FORMATS, check_vector_target, write_rows
 
 BYTES_PER_CELL = 24
 
@@ -77,25 +77,25 @@ class Flood:
         level -= self.grid.heights
         return np.maximum(level, 0, out=level)
 
-    def write(self, target: FilePath) -> None:
-        """Write the lakes (.gpkg, .geojson), or the water's depth as a raster (.tif, .asc)."""
+    def write(self, target: FilePath) -> list[str]:
+        """Write the lakes or the water's depth, and return notes on what the format cut short.
+
+        `target` ends in .gpkg, .geojson, .shp, .fgb, .csv or .parquet for the lakes, and in .tif
+        or .asc for a raster of depths in m.
+        """
         spare = [*self.grid.files, *self._inputs]
         check_flood_target(target, self.grid.files, spare)
         if Path(target).suffix.lower() in RASTER_FORMATS:
             depth, tags = self.depth.astype(np.float32), {"runoff": repr(self.runoff)}
+            about = "water depth"
             write_raster(
-                target,
-                depth,
-                self.grid,
-                unit="m",
-                description="water depth",
-                tags=tags,
-                spare=spare,
+                target, depth, self.grid, unit="m", description=about, tags=tags, spare=spare
             )
-            return
+            return []
         about = f"The lakes after {self.runoff:g} m of runoff."
-        with written_whole(target, spare=spare) as scratch:
-            write_layer(scratch, self.lakes, "flood_lake", kind="MultiPolygon", description=about)
+        return write_rows(
+            target, self.lakes, "flood_lake", spare=spare, kind="MultiPolygon", description=about
+        )
 
     def __repr__(self) -> str:
         return (
@@ -130,15 +130,15 @@ def flood(
 def check_flood_target(target: FilePath, dem: Inputs, spare: Inputs) -> None:
     """Refuse a name that cannot be written, so that a command fails before its work."""
     path = Path(target)
-    if path.suffix.lower() not in (".gpkg", *GEOJSON_SUFFIXES, *RASTER_FORMATS):
+    if path.suffix.lower() not in (*VECTOR_FORMATS, *RASTER_FORMATS):
         raise InputError(
-            f"Cannot write {path}: end the name in .gpkg or .geojson for the lakes, "
-            "or in .tif or .asc for the water's depth."
+            f"Cannot write {path}: end the name in .gpkg, .geojson, .shp, .fgb, .csv or .parquet "
+            "for the lakes, or in .tif or .asc for the water's depth."
         )
     if path.suffix.lower() in RASTER_FORMATS:
         check_raster_targets(dem, path, spare=spare)
     else:
-        check_targets(path, spare=spare)
+        check_vector_target(path, spare)
 
 
 def store_flood(engine: Engine, terrain: TerrainInfo, result: Flood) -> None:

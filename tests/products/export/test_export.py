@@ -187,7 +187,9 @@ def files_limited_to(size):
         signal.signal(signal.SIGXFSZ, handler)
 
 
-@pytest.mark.parametrize("suffix", [".gpkg", ".geojson", ".graphml", ".qgs"])
+@pytest.mark.parametrize(
+    "suffix", [".gpkg", ".geojson", ".fgb", ".csv", ".parquet", ".graphml", ".qgs"]
+)
 @pytest.mark.parametrize("part", [0.5, 0.999])
 def test_a_full_disk_keeps_the_old_file(suffix, part, full_terrain, tmp_path):
     file = full_terrain.export(tmp_path / f"old{suffix}", layer="thalwegs").file

@@ -11,14 +11,9 @@ from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.products.export.layers import Layers
 from topostore.store.catalog import StoredInputs
 from topostore.store.queries import Reader, as_names, as_optional, reading
-from topostore.vectors.writer import GEOJSON_SUFFIXES, write_layer
+from topostore.vectors.writer import VECTOR_FORMATS, check_format, write_layer
 
-FORMATS = {
-    ".gpkg": "GeoPackage",
-    **dict.fromkeys(GEOJSON_SUFFIXES, "GeoJSON"),
-    ".graphml": "GraphML",
-    ".qgs": "QGIS project",
-}
+FORMATS = VECTOR_FORMATS | {".graphml": "GraphML", ".qgs": "QGIS project"}
 
 
 @dataclass
@@ -31,9 +26,7 @@ class Export:
 
 def check_target(file: FilePath, spare: Inputs) -> Path:
     path = Path(file)
-    if path.suffix.lower() not in FORMATS:
-        valid = ", ".join(f"{suffix} ({name})" for suffix, name in FORMATS.items())
-        raise InputError(f"Cannot tell the format of {path}. End its name in one of: {valid}.")
+    check_format(path, FORMATS)
     check_targets(path, spare=spare)
     return path
 
@@ -69,13 +62,11 @@ def _write_features(
     chosen = layers.chosen(names)
     if min_area is not None and (whole := [name for name in chosen if not layers.is_pruned(name)]):
         result.notes.append(f"--min-area does not prune {', '.join(whole)}.")
-    if path.suffix.lower() in GEOJSON_SUFFIXES:
-        chosen = [_only(chosen or layers.answers[:1], "GeoJSON")]
-        if reader.terrain.srid == 0:
-            result.notes.append("The terrain has no CRS, so the coordinates are not WGS 84.")
+    if (format_name := check_format(path)) != "GeoPackage":
+        chosen = [_only(chosen or layers.answers[:1], format_name)]
     for name in chosen or layers.default():
         rows, kind, description = layers.read(name)
-        write_layer(path, rows, name, kind=kind, description=description)
+        result.notes += write_layer(path, rows, name, kind=kind, description=description)
         result.counts[name] = len(rows)
 
 
