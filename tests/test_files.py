@@ -116,6 +116,7 @@ def test_every_module_that_writes_a_result_uses_the_guard():
         "write_text",
         "write_bytes",
         "write_layer",
+        "to_parquet",
         "to_file",
         "tofile",
     }
@@ -125,7 +126,8 @@ def test_every_module_that_writes_a_result_uses_the_guard():
         names = {getattr(node, "attr", None) or getattr(node, "id", None) for node in nodes}
         if names & writers and "written_whole" not in names:
             unguarded.add(file.relative_to(package).as_posix())
-    assert {name for name in unguarded if "server" not in name} <= {"vectors/writer.py"}
+    # The private server keeps its own folder, and a notebook's picture stays in memory.
+    assert {name for name in unguarded if "server" not in name} == {"products/plots/page.py"}
 
 
 def test_every_writer_spares_the_inputs_of_every_terrain(fresh_database_url, tmp_path, monkeypatch):

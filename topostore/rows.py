@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from topostore.errors import NotFoundError
+from topostore.notebook import table_html
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -77,6 +78,9 @@ class Rows(Sequence[Any]):
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         table = ("  ".join(map(str.rjust, line, widths)) for line in lines)
         return "\n".join([*table, f"[{len(self):,} rows]"])
+
+    def _repr_html_(self) -> str:
+        return table_html(self)
 
 
 def _series(values: NDArray[Any]) -> Any:

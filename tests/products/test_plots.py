@@ -272,3 +272,30 @@ def test_a_failed_write_keeps_the_old_file(random_terrain, tmp_path, monkeypatch
 def test_mistakes_are_named(options, error, message, random_terrain):
     with pytest.raises(error, match=message):
         drawn(random_terrain(0), **options)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_plot_goes_on_the_callers_axes_alone(kind, full_terrain, tmp_path):
+    figure = Figure((8, 4))
+    other, axes = figure.subplots(1, 2)
+    assert full_terrain.plot(tmp_path / "a.png", kind, ax=axes, title="$Mine", dpi=30) is axes
+    assert axes.has_data() and axes.get_title() == "$Mine" and axes.get_xlabel()
+    assert not (other.has_data() or figure.legends or figure.texts)
+    assert tuple(figure.get_size_inches()) == (8, 4)
+    assert imread(tmp_path / "a.png").shape[1] > 30 * 6
+
+
+def test_each_panel_takes_its_own_axes(full_terrain):
+    panels = Figure().subplots(2, 2)
+    full_terrain.plot(kind="horton", ax=panels)
+    assert [axes.get_ylabel()[:6] for axes in panels.flat] == [
+        "Stream",
+        "Mean l",
+        "Mean a",
+        "Runoff",
+    ]
+    for wrong in (panels, Figure(), "left", []):
+        with pytest.raises(InputError, match="takes a matplotlib Axes"):
+            full_terrain.plot(ax=wrong)
+    with pytest.raises(InputError, match="as ax="):
+        full_terrain.plot(panels[0, 0])

@@ -1,6 +1,6 @@
 """What is made from a stored terrain. Each product is imported when it is asked for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from topostore.api.base import TerrainBase
@@ -10,6 +10,7 @@ from topostore.store.queries import as_number, reading
 
 if TYPE_CHECKING:
     import networkx as nx
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from topostore.grid.model import Grid
@@ -35,7 +36,11 @@ class Products(TerrainBase):
         min_area: float | None = None,
         layer: str | Iterable[str] | None = None,
     ) -> "Export":
-        """Write a .gpkg, .geojson, .graphml or .qgs file, whole or not at all."""
+        """Write a file, whole or not at all. The answer's `notes` say what its format cut short.
+
+        `file` ends in .gpkg, .geojson, .shp, .fgb, .csv, .parquet, .graphml or .qgs. `min_area`
+        prunes the networks, in m². `layer` is one name, or for a GeoPackage several.
+        """
         from topostore.products.export import export
 
         return export(self.engine, self.name, file, min_area, layer)
@@ -44,12 +49,18 @@ class Products(TerrainBase):
         self,
         file: FilePath | None = None,
         kind: Literal["map", "basin", "profile", "horton", "hierarchy"] = "map",
+        *,
+        ax: "Axes | Sequence[Axes] | None" = None,
         **options: Any,
-    ) -> "Figure":
-        """Draw a picture, and write it if `file` is given. The options are `topostore plot`'s."""
+    ) -> "Figure | Any":
+        """Draw a picture, and return its matplotlib figure, or `ax` if that is given.
+
+        `file` is a .png, .jpg, .pdf or .svg file to write. `ax` is your own axes to draw on, or one
+        for each panel of a profile or a horton chart. The options are `topostore plot`'s.
+        """
         from topostore.products.plots import plot
 
-        return plot(self.engine, self.name, file, kind, **options)
+        return plot(self.engine, self.name, file, kind, ax=ax, **options)
 
     def flood(self, runoff: float, *, store: bool = True, progress: Progress = silent) -> "Flood":
         """The lakes that `runoff` metres of water leave. `store` keeps them as `flood_lake`."""

@@ -1,22 +1,54 @@
-"""Terrains and answers in one line."""
+"""Terrains and answers in one line, and a terrain in a notebook."""
 
 from typing import Any
 
+import shapely
 from pyproj import CRS
 
+from topostore.notebook import card_html, sketch
+from topostore.store.queries import Reader, map_crs
 from topostore.text import area_text
 
 _HEADLINES = ("thalweg", "ridge", "depression", "dale")
+_STREAMS = """
+SELECT ST_AsBinary(ST_Simplify(ST_Force2D(geom), %(tolerance)s, true)), drainage_area
+FROM topo.thalweg WHERE terrain_id = %(terrain)s AND drainage_area >= %(least)s
+ORDER BY drainage_area DESC LIMIT 5000
+"""
+_SKETCH_DETAIL = 500  # parts of the width, and of the area
 
 
 def describe(shape: tuple[int, int], area: float, crs: CRS | None, counts: dict[str, int]) -> str:
-    size = area_text(area)
-    rows = ", ".join(
+    size, rows = area_text(area), _headlines(counts)
+    return f"{shape[0]:,} × {shape[1]:,} cells, {size}, {crs.name if crs else 'no CRS'}; {rows}"
+
+
+def terrain_html(reader: Reader) -> str:
+    """Its facts and notes, and a sketch of its largest streams. No height is read."""
+    t, outline = reader.terrain, reader.outline()[0].geom
+    tolerance = outline.area**0.5 / _SKETCH_DETAIL
+    asked = {"terrain": t.id, "tolerance": tolerance, "least": t.area / _SKETCH_DETAIL}
+    found = reader.connection.execute(_STREAMS, asked, binary=True)
+    streams = [(shapely.from_wkb(line), area) for line, area in found]
+    crs = map_crs(t.crs)
+    facts = {
+        "Source": t.source,
+        "Cells": f"{t.height:,} × {t.width:,}, of {t.cell_width:.4g} × {t.cell_height:.4g} m",
+        "Area": area_text(t.area),
+        "Heights": f"{t.min_z:,.6g} to {t.max_z:,.6g} m",
+        "CRS": crs.name if crs else "None",
+        "Stored detail": area_text(t.min_area),
+        "Holds": _headlines(t.row_counts),
+    }
+    return card_html(f"Terrain {t.name}", facts, sketch(outline, t.area, streams), t.notes)
+
+
+def _headlines(counts: dict[str, int]) -> str:
+    return ", ".join(
         f"{counts[table]:,} {table}{'s' * (counts[table] != 1)}"
         for table in _HEADLINES
         if table in counts
     )
-    return f"{shape[0]:,} × {shape[1]:,} cells, {size}, {crs.name if crs else 'no CRS'}; {rows}"
 
 
 def record(answer: Any) -> str:

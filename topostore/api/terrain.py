@@ -8,7 +8,7 @@ from topostore.api.frames import Features, as_frame
 from topostore.api.gis import GisLayers
 from topostore.api.points import PointQueries
 from topostore.api.products import Products
-from topostore.api.reprs import describe
+from topostore.api.reprs import describe, terrain_html
 from topostore.api.ridges import RidgeQueries
 from topostore.api.surface import SurfaceQueries
 from topostore.api.thalwegs import ThalwegQueries
@@ -61,3 +61,10 @@ class Terrain(
             return f"<Terrain {self.name!r}: dropped or out of reach>"
         facts = describe((t.height, t.width), t.area, map_crs(t.crs), t.row_counts)
         return f"<Terrain {self.name!r}: {facts}>"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            with reading(self.engine, self.name) as reader:
+                return terrain_html(reader)
+        except TopostoreError:
+            return None  # The notebook then shows the repr.

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from topostore.errors import InputError
 from topostore.kernels.compiled import Array
 from topostore.products.plots.options import PlotOptions
 from topostore.products.plots.outlets import chosen_basin
+from topostore.products.plots.page import Page
 from topostore.products.plots.style import (
     FAINT,
     INK,
@@ -21,7 +21,6 @@ from topostore.products.plots.style import (
     number,
     open_frame,
     rounded,
-    say_instead,
 )
 from topostore.rows import Rows
 from topostore.store.queries import Reader, select
@@ -38,10 +37,10 @@ ORDER BY drainage_area DESC, id LIMIT %s
 """
 
 
-def draw_profile(figure: Figure, reader: Reader, options: PlotOptions) -> str:
+def draw_profile(page: Page, reader: Reader, options: PlotOptions) -> str:
     basin = chosen_basin(reader, options)
     if basin is None:
-        say_instead(figure, "No thalweg is stored.")
+        page.say_instead("No thalweg is stored.")
         return reader.terrain.name
     if basin.thalweg_id is None:
         raise InputError("The point is on no stored thalweg. Give --snap to move it onto one.")
@@ -50,11 +49,11 @@ def draw_profile(figure: Figure, reader: Reader, options: PlotOptions) -> str:
         stem = _above(stem, basin.area)
     metres, unit = length_unit(stem["distance"][-1] / 3)
 
-    figure.set_figheight(max(0.5 * options.width, 2.6))
-    panels = figure.subplot_mosaic(
+    page.figure.set_figheight(max(0.5 * options.width, 2.6))
+    panels = page.figure.subplot_mosaic(
         [["long", "chi"], ["area", "chi"]], width_ratios=(2, 1), height_ratios=(3, 1)
     )
-    long, area, chi = panels["long"], panels["area"], panels["chi"]
+    long, area, chi = page.panels(panels["long"], panels["area"], panels["chi"])
     for rank, branch in enumerate(_tributaries(reader, stem)):
         faint: dict[str, Any] = {"c": FAINT, "lw": 0.6}
         long.plot(branch["distance"] / metres, branch["z"], label=rank or "Tributary", **faint)
@@ -73,10 +72,15 @@ def draw_profile(figure: Figure, reader: Reader, options: PlotOptions) -> str:
     per_unit, area_unit = (1e6, "km²") if basin.area >= 1e6 else (1, "m²")
     area.fill_between(along, stem["drainage_area"] / per_unit, fc=LAKE, ec=THALWEG, lw=0.6)
     area.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
-    area.sharex(long)
-    long.tick_params(labelbottom=False)
+    distance = f"Distance upstream ({unit})"
+    if page.given:
+        long.set_xlabel(distance)
+        area.set_xlim(0, long.get_xlim()[1])
+    else:
+        area.sharex(long)
+        long.tick_params(labelbottom=False)
     long.set(ylabel="Height (m)", xlim=(0, None))
-    area.set(xlabel=f"Distance upstream ({unit})", ylabel=f"Area ({area_unit})", ylim=(0, None))
+    area.set(xlabel=distance, ylabel=f"Area ({area_unit})", ylim=(0, None))
     chi.set(xlabel=f"χ (m), for θ = {CONCAVITY} and A₀ = 1 m²", ylabel="Height (m)", xlim=(0, None))
     open_frame(long, area, chi)
     return f"{reader.terrain.name}: the main stem of a basin of {area_text(basin.area)}"
@@ -112,25 +116,25 @@ def _tributaries(reader: Reader, stem: Rows) -> list[Rows]:
     return branches
 
 
-def draw_horton(figure: Figure, reader: Reader, options: PlotOptions) -> str:
+def draw_horton(page: Page, reader: Reader, options: PlotOptions) -> str:
     terrain = reader.terrain
     usual = max(rounded(terrain.area / _HORTON_SOURCES), terrain.min_area)
     threshold = usual if options.min_area is None else float(options.min_area)
     table = reader.call("horton_table", threshold, "strahler")
     if not table:
-        say_instead(figure, f"No thalweg drains {area_text(threshold)}.")
+        page.say_instead(f"No thalweg drains {area_text(threshold)}.")
         return terrain.name
     order = table["stream_order"]
     metres, unit = length_unit(table["mean_length"].max())
     per_unit, area_unit = (1e6, "km²") if table["mean_area"].max() >= 1e6 else (1, "m²")
-    figure.set_figheight(0.68 * options.width + 0.3)
-    (count, length), (area, fill) = figure.subplots(2, 2, sharex=True)
+    page.figure.set_figheight(0.68 * options.width + 0.3)
+    count, length, area, fill = page.panels(*page.figure.subplots(2, 2, sharex=True).flat)
     _draw_law(count, order, table["count"], "Streams", "B")
     _draw_law(length, order, table["mean_length"] / metres, f"Mean length ({unit})", "L")
     _draw_law(area, order, table["mean_area"] / per_unit, f"Mean area ({area_unit})", "A")
     fill.bar(order, 1000 * table["fill_depth"], 0.5, fc=LAKE, ec=THALWEG, lw=0.6)
     fill.set(ylabel="Runoff that fills the depressions (mm)", ylim=(0, None))
-    for axes in (area, fill):
+    for axes in page.given or (area, fill):
         axes.set(xlabel="Strahler order", xticks=order, xlim=(0.5, order.max() + 0.5))
     open_frame(count, length, area, fill)
     return f"{terrain.name}: streams that drain at least {area_text(threshold)}"

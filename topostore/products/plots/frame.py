@@ -40,10 +40,13 @@ class Window:
         west, south, east, north = self.bounds
         return (east - west) * self.x_metres, (north - south) * self.y_metres
 
-    def inches(self, figure_width: float) -> tuple[float, float]:
-        """The size of the map in a figure."""
+    def inches(
+        self, figure_width: float, room: tuple[float, float] | None = None
+    ) -> tuple[float, float]:
+        """The size of the map in a figure, or in axes that span `room`."""
         width, height = self.ground_size
-        scale = min((figure_width - _MARGIN_INCHES) / width, _TALLEST * figure_width / height)
+        across, up = room or (figure_width - _MARGIN_INCHES, _TALLEST * figure_width)
+        scale = min(across / width, up / height)
         return width * scale, height * scale
 
 
@@ -136,5 +139,5 @@ def move_scale_bar_off(axes: Axes, window: Window, subject: shapely.Geometry) ->
         for row, y in (("lower", south), ("upper", north - up))
         for column, x in (("left", west), ("right", east - across))
     }
-    [bar] = axes.findobj(AnchoredOffsetbox)
+    *_, bar = axes.findobj(AnchoredOffsetbox)
     bar.loc = bar.codes[min(corners, key=lambda name: corners[name].intersection(subject).area)]

@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from topostore.products.plots.options import PlotOptions
-from topostore.products.plots.style import FAINT, INK, RIDGE, SADDLE, open_frame, say_instead
+from topostore.products.plots.page import Page
+from topostore.products.plots.style import FAINT, INK, RIDGE, SADDLE, open_frame
 from topostore.rows import Rows
 from topostore.store.queries import Reader, as_id, select
 
@@ -67,7 +67,7 @@ class _Node:
         return self.children[0].top if self.children else self.row.pit_z - self.datum
 
 
-def draw_hierarchy(figure: Figure, reader: Reader, options: PlotOptions) -> str:
+def draw_hierarchy(page: Page, reader: Reader, options: PlotOptions) -> str:
     terrain, chosen = reader.terrain, options.depression_id
     if chosen is None:
         trees = -(-options.leaves // _LEAVES_PER_TREE)
@@ -80,17 +80,17 @@ def draw_hierarchy(figure: Figure, reader: Reader, options: PlotOptions) -> str:
     limits["shallowest"] = _SHALLOWEST
     rows = select(reader.connection, terrain, _LARGEST, limits)  # type: ignore[arg-type]
     if not rows:
-        say_instead(figure, "No depression holds any water.")
+        page.say_instead("No depression holds any water.")
         return terrain.name
     nodes, roots = _trees(rows)
 
-    figure.set_figheight(max(0.58 * options.width, 3))
-    axes = figure.add_subplot()
-    legend = _draw_trees(figure, axes, nodes, options.width)
+    page.figure.set_figheight(max(0.58 * options.width, 3))
+    [axes] = page.panels(page.figure.add_subplot())
+    legend = _draw_trees(axes, nodes, options.width)
     if len(roots) > 1:
         legend += _draw_overflows(axes, roots, _receivers(reader, roots))
     axes.set_ylabel("Height (m)" if len(roots) == 1 else "Height from the outermost spill (m)")
-    figure.legend(handles=legend, loc="outside lower center", ncols=3 if options.width > 5 else 1)
+    page.legend(legend, 3 if options.width > 5 else 1)
     open_frame(axes)
     if len(roots) == 1:
         return f"{terrain.name}: depression {first} and the largest within it"
@@ -118,7 +118,7 @@ def _trees(rows: Rows) -> tuple[list[_Node], list[_Node]]:
     return nodes, roots
 
 
-def _draw_trees(figure: Figure, axes: Axes, nodes: list[_Node], width: float) -> list[Line2D]:
+def _draw_trees(axes: Axes, nodes: list[_Node], width: float) -> list[Line2D]:
     leaves = [node for node in nodes if not node.children]
     merges = [node for node in nodes if node.children]
     room = 72 * (width - 1.5) / len(leaves)  # points for each leaf
@@ -135,7 +135,7 @@ def _draw_trees(figure: Figure, axes: Axes, nodes: list[_Node], width: float) ->
     axes.add_collection(bars)
     sills = [[(child.x, node.bottom) for child in node.children] for node in merges]
     axes.add_collection(LineCollection(sills, colors=INK, linewidths=0.7, capstyle="projecting"))
-    figure.colorbar(bars, ax=axes, label="Volume when full (m³)", aspect=35, pad=0.02)
+    axes.figure.colorbar(bars, ax=axes, label="Volume when full (m³)", aspect=35, pad=0.02)
     axes.autoscale_view()
     axes.set_xlim(-0.8, len(leaves) - 0.2)
     labelled = leaves[:: int(np.ceil(7 / room))]

@@ -6,7 +6,6 @@ import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -15,8 +14,9 @@ from topostore.products.plots.frame import Bounds, Window, draw_frame, move_scal
 from topostore.products.plots.networks import RIDGES, THALWEGS, draw_network
 from topostore.products.plots.options import MAP_LAYERS, PlotOptions
 from topostore.products.plots.outlets import chosen_basin
+from topostore.products.plots.page import Page
 from topostore.products.plots.relief import draw_relief
-from topostore.products.plots.style import INK, area_text, rounded, say_instead
+from topostore.products.plots.style import INK, area_text, rounded
 from topostore.products.plots.waters import draw_flood, draw_lakes, draw_saddles, polygon_patch
 from topostore.store.catalog import terrain_info
 from topostore.store.queries import Reader
@@ -31,24 +31,24 @@ _LEGEND_COLUMN_INCHES, _LEGEND_ROW_INCHES = 2.1, 0.16
 _TITLE_AND_LABEL_INCHES = 0.9
 
 
-def draw_map(figure: Figure, reader: Reader, options: PlotOptions) -> str:
+def draw_map(page: Page, reader: Reader, options: PlotOptions) -> str:
     layers = _layers(reader, options, ("thalwegs", "ridges", "lakes", "saddles"))
     grid = stored_grid(reader.connection, reader.terrain, BYTES_PER_CELL)
     window = window_on(grid, options.bounds and tuple(options.bounds))  # type: ignore[arg-type]
-    _, legend = _draw_terrain(figure, reader, grid, window, layers, options)
-    _draw_legend(figure, legend)
+    _, legend = _draw_terrain(page, reader, grid, window, layers, options)
+    _draw_legend(page, legend)
     return reader.terrain.name
 
 
-def draw_basin(figure: Figure, reader: Reader, options: PlotOptions) -> str:
+def draw_basin(page: Page, reader: Reader, options: PlotOptions) -> str:
     layers = _layers(reader, options, ("thalwegs", "lakes"))
     basin = chosen_basin(reader, options)
     if basin is None:
-        say_instead(figure, "No thalweg is stored, so give the outlet as a point.")
+        page.say_instead("No thalweg is stored, so give the outlet as a point.")
         return reader.terrain.name
     grid = stored_grid(reader.connection, reader.terrain, BYTES_PER_CELL)
     window = window_on(grid, _around(basin.geom, grid))
-    axes, legend = _draw_terrain(figure, reader, grid, window, layers, options)
+    axes, legend = _draw_terrain(page, reader, grid, window, layers, options)
 
     move_scale_bar_off(axes, window, basin.geom)
     beyond = shapely.box(*window.bounds).difference(basin.geom)
@@ -57,7 +57,7 @@ def draw_basin(figure: Figure, reader: Reader, options: PlotOptions) -> str:
     axes.add_artist(polygon_patch(basin.geom, gid="basin", joinstyle="round", zorder=7, **divide))
     look: dict[str, Any] = {"mfc": "white", "mec": INK, "mew": 1.3, "ms": 6, "clip_on": False}
     outlet = axes.plot(*basin.outlet.xy, "o", label="Outlet", gid="outlet", zorder=11, **look)
-    _draw_legend(figure, [*legend, [Patch(label="Divide", **divide), *outlet]])
+    _draw_legend(page, [*legend, [Patch(label="Divide", **divide), *outlet]])
     return f"{reader.terrain.name}: a basin of {area_text(basin.area)}"
 
 
@@ -79,7 +79,7 @@ def _around(shape: shapely.Geometry, grid: Grid) -> Bounds:
 
 
 def _draw_terrain(
-    figure: Figure,
+    page: Page,
     reader: Reader,
     grid: Grid,
     window: Window,
@@ -87,13 +87,13 @@ def _draw_terrain(
     options: PlotOptions,
 ) -> tuple[Axes, list[list[Artist]]]:
     """Returns the legend's entries in columns."""
-    inches = window.inches(options.width)
-    figure.set_figheight(max(inches[1], 1) + _TITLE_AND_LABEL_INCHES)
-    axes = figure.add_subplot()
+    inches = window.inches(options.width, page.room)
+    page.figure.set_figheight(max(inches[1], 1) + _TITLE_AND_LABEL_INCHES)
+    [axes] = page.panels(page.figure.add_subplot())
     tints = draw_relief(axes, grid, window, max(inches) * options.dpi)
     draw_frame(axes, grid, window, inches)
     bar = axes.inset_axes((1 + 0.1 / inches[0], 0, 0.09 / inches[0], min(1, 2.5 / inches[1])))
-    figure.colorbar(tints, cax=bar, label="Height (m)")
+    axes.figure.colorbar(tints, cax=bar, label="Height (m)")
 
     per_square_inch = np.prod(window.ground_size) / np.prod(inches)
 
@@ -126,14 +126,15 @@ def _check_detail(reader: Reader, min_area: float) -> None:
     reader.connection.execute(query, [reader.terrain.name, float(min_area)])
 
 
-def _draw_legend(figure: Figure, groups: list[list[Artist]]) -> None:
+def _draw_legend(page: Page, groups: list[list[Artist]]) -> None:
     """One column for each group, as far as the width allows."""
-    room = max(1, int(figure.get_figwidth() / _LEGEND_COLUMN_INCHES))
+    width = page.room[0] if page.room else page.figure.get_figwidth()
+    room = max(1, int(width / _LEGEND_COLUMN_INCHES))
     columns = [group for group in groups if group]
     while len(columns) > room:
         columns[-2:] = [columns[-2] + columns[-1]]
     if columns:
         rows, blank = max(map(len, columns)), Line2D([], [], ls="none", label=" ")
         entries = [entry for column in columns for entry in [*column, *[blank] * rows][:rows]]
-        figure.legend(handles=entries, loc="outside lower center", ncols=len(columns))
-        figure.set_figheight(figure.get_figheight() + rows * _LEGEND_ROW_INCHES)
+        page.legend(entries, len(columns))
+        page.figure.set_figheight(page.figure.get_figheight() + rows * _LEGEND_ROW_INCHES)

@@ -3,7 +3,6 @@
 import math
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 # Blue against vermilion stays distinct with any common colour blindness.
 THALWEG, RIDGE = "#0b559f", "#c8480c"
@@ -54,9 +53,3 @@ def length_unit(length: float) -> tuple[float, str]:
 def open_frame(*axes: Axes) -> None:
     for one in axes:
         one.spines[["top", "right"]].set_visible(False)
-
-
-def say_instead(figure: Figure, message: str) -> None:
-    """For a chart with nothing to show."""
-    figure.set_figheight(1.2)
-    figure.text(0.5, 0.4, message, ha="center", va="center", color=INK)
