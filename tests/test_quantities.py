@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from topostore.errors import InputError
-from topostore.quantities import UNITS, parse_quantity, unit_hint
+from topostore.quantities import UNITS, parse_quantity, unit_hint, warn_of_unit
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 # NIST Special Publication 811, appendix B.
@@ -56,6 +56,11 @@ def test_a_unit_adds_no_rounding():
 def test_faults_are_named(text, words):
     with pytest.raises(InputError, match=words):
         parse_quantity(text, "area")
+
+
+def test_python_gets_the_hint_as_a_warning():
+    with pytest.warns(UserWarning, match="runoff=20 is taken as 20 m of water"):
+        warn_of_unit("runoff", 20)
 
 
 def test_only_implausible_numbers_get_a_hint():

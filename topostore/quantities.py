@@ -2,12 +2,14 @@
 
 import math
 import re
+import warnings
 from contextlib import suppress
 from fractions import Fraction
 from typing import Literal
 
 from topostore.errors import InputError
 from topostore.numerals import normalized, parse_number
+from topostore.spelling import caller
 
 Dimension = Literal["length", "area", "volume"]
 
@@ -89,6 +91,12 @@ def unit_hint(name: str, value: float, *, takes_units: bool = False) -> str | No
     meant = f"{value:g}{unit}" if takes_units else f"{value * factor:.10g}"
     likely = f"{value:g} {unit.replace('2', '²')}"
     return f"{value:g} is taken as {value:g} {taken}. For {likely}, give {meant}."
+
+
+def warn_of_unit(name: str, value: float | None) -> None:
+    """Give a Python caller the `unit_hint`. The command line has given its own."""
+    if value is not None and caller() == "python" and (hint := unit_hint(name, value)):
+        warnings.warn(f"{name}={hint}", stacklevel=2)
 
 
 def _symbol(unit: str) -> str:

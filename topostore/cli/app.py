@@ -27,6 +27,7 @@ from topostore.cli import (
 from topostore.cli.console import flag
 from topostore.cli.measures import accept_units
 from topostore.errors import TopostoreError
+from topostore.spelling import speaking_to
 
 app = typer.Typer(
     help="Thalwegs, ridges, depressions and surface networks of unaltered DEMs, in PostGIS.",
@@ -71,6 +72,11 @@ def _options(
 
 
 def run() -> None:
+    with speaking_to("sql" if sys.argv[1:2] == ["sql"] else "command"):
+        _run()
+
+
+def _run() -> None:
     try:
         app(prog_name="topostore")
     except TopostoreError as error:

@@ -51,7 +51,7 @@ def _initials(names: list[str]) -> list[Axes]:
 
 
 def _words(name: str) -> list[str]:
-    name = re.sub(r"\(.*?\)|\[.*?\]", " ", name)
+    name = re.sub(r"\([^()]*\)|\[[^][]*\]", " ", name)
     name = re.sub("(?<=[a-z])(?=[A-Z])", " ", name)
     name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
     return re.findall(r"[^\W_]+", name.lower())
