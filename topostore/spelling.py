@@ -21,9 +21,9 @@ KEYWORDS = {
             r"\S+",
             """band bounds cell-size chunk-size clip culverts curvature-threshold depression-id dpi
             expected-area leaves max-area max-depth max-elements max-size max-volume min-area
-            min-dispersal-area min-endorheic-area min-junction-area min-lake-area name nodata point
-            points rivers runoff sea-level sinks snap spacing thalweg-id title unit-field url walls
-            weight weights width workers""",
+            min-dispersal-area min-endorheic-area min-junction-area min-lake-area min-pond-volume
+            name nodata point points rivers runoff sea-level sinks snap spacing thalweg-id title
+            unit-field url walls weight weights width workers""",
         ),
         "",
     ),
@@ -47,6 +47,7 @@ PHRASES = {
     "hec-ras": "write_hec_ras()",
     "no-store": "store=False",
     "replace": "replace=True",
+    "resample": "resample=True",
     "scheduler": "client=",
     "split": "split=True",
     "stats": "stats=True",
@@ -99,6 +100,11 @@ def spelled(message: str, who: Caller | None = None) -> str:
     respelled = _Respelled(re.sub(_IN_COMMAND, _as_keyword, written))
     respelled.written = written
     return respelled
+
+
+def option(keyword: str) -> str:
+    """An option by its keyword, for the rare flag that Python spells in two ways."""
+    return f"{keyword}=" if caller() == "python" else f"--{keyword.replace('_', '-')}"
 
 
 def from_sql(message: str) -> str:

@@ -31,7 +31,6 @@ Locator = Callable[[list[Any]], Place]
 
 # The USGS writes these as DDMMSS, and counts longitude westward.
 _USGS_PACKED = ["long_va", "lat_va"]
-_TOTALS = {"total", "totals", "grand total", "sum", "summe"}
 
 
 def find_table(tables: Iterable[Table], name: str, notes: list[str]) -> Table | None:
@@ -81,8 +80,6 @@ def table_points(table: Table, name: str, crs: CRS | None, notes: list[str]) -> 
                     f"The row has {len(cells)} fields and the header {len(names)}; "
                     "put quotes round values that hold the separator"
                 )
-            if line == body[-1][0] and str(cells[0]).lower().rstrip(":") in _TOTALS:
-                raise ValueError("The row is a total, not a point")
             found.points.append(Point(line, *locate(cells), attributes))
         except ValueError as error:
             if not COMMENT.match(str(cells[0])):
