@@ -24,7 +24,7 @@ def netcdf(path, variables, axes=(LAT, LON), **attributes):
 
         for name, meaning, values in axes:
             file.createDimension(name, len(values))
-            add(name, "d", [name], values, meaning)
+            add(name, "f" if np.asarray(values).dtype == "f" else "d", [name], values, meaning)
         for name, values in variables.items():
             add(name, "h", [axis[0] for axis in axes], values, attributes)
     return path
@@ -80,3 +80,26 @@ def test_a_file_that_lacks_only_its_last_values(tmp_path):
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.raises(InputError, match="truncated"):
         read_grid(path)
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["rising", "falling"])
+@pytest.mark.parametrize("turned", [False, True], ids=["y first", "x first"])
+@pytest.mark.parametrize("cols", [40, 50])
+@pytest.mark.parametrize("degrees", [True, False])
+def test_axes_rounded_to_float32(tmp_path, step, turned, cols, degrees):
+    z = np.arange(40 * cols).reshape(40, cols)
+    if degrees:
+        place, x, y = Affine(1 / 3600, 0, 150, 0, -1 / 3600, -33), LON[:2], LAT[:2]
+    else:
+        place = Affine(2.3, 0, 500_000, 0, -2.3, 5_000_000)
+        x, y = (
+            (name, {"units": "m", "standard_name": f"projection_{name}_coordinate"})
+            for name in "xy"
+        )
+    across = (*x, np.float32(place.c + place.a * (np.arange(cols) + 0.5)))
+    down = (*y, np.float32(place.f + place.e * (np.arange(40) + 0.5))[::-step])
+    values, axes = (z[::-step].T, (across, down)) if turned else (z[::-step], (down, across))
+    grid = read_grid(netcdf(tmp_path / "dem.nc", {"z": values}, axes))
+    np.testing.assert_array_equal(grid.heights, z)
+    for corner in ((0, 0), (cols, 40)):
+        assert ~place @ (grid.transform @ corner) == pytest.approx(corner, abs=0.1)

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 import rasterio
+from affine import Affine
 from rasterio.enums import ColorInterp
 
-from tests.grid.rasters import HEIGHTS, HOLE, WITH_HOLE, assert_same, said, save
+from tests.data import DEMS, shared, slow_but
+from tests.grid.rasters import HEIGHTS, HOLE, PLACE, WITH_HOLE, assert_same, said, save
 from topostore.grid import ReadOptions, grid_from_array, read_grid
 
 
@@ -75,7 +77,7 @@ def test_nodata_nan_stops_the_guessing():
 
 
 def test_unearthly_heights_are_kept_with_a_warning():
-    grid = grid_from_array([[9999, 5]])
+    grid = grid_from_array([[12_345, 5]])
     assert grid.cell_count == 2 and said(grid, "--nodata")
 
 
@@ -94,3 +96,76 @@ def test_an_alpha_band(tmp_path, dtype, nodata):
     bands = np.array([HEIGHTS, ~HOLE * 255], dtype)
     alpha = {"colorinterp": [ColorInterp.gray, ColorInterp.alpha]}
     assert_same(read_grid(save(tmp_path / "dem.tif", bands, nodata=nodata, set_=alpha)), WITH_HOLE)
+
+
+def hillside(base=100.0):
+    return base + np.random.default_rng(2).random((20, 20)).cumsum(axis=0).round(2)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize(
+    ("base", "values"),
+    [
+        *((100, [v]) for v in (-9999.9, -999.9, -999.99, -9998, -9999 * 0.3048, -8888, -500, 9999)),
+        (0, [-99]),
+        (0, [999]),
+        (2500, [0]),
+        (-4000, [-20_000]),
+        (100, [-9999.9, -999.9, -9998, 99_999]),
+    ],
+)
+def test_what_stands_far_from_all_heights_is_nodata(base, values, dtype):
+    z = hillside(base).astype(dtype)
+    z[5, 5 : 5 + len(values)] = values
+    grid = grid_from_array(z)
+    z[5, 5 : 5 + len(values)] = np.nan
+    np.testing.assert_array_equal(grid.heights, z)
+    assert said(grid, "not declared")
+
+
+@pytest.mark.parametrize(
+    ("base", "part", "heights"),
+    [
+        (100, np.s_[5:9, 5:9], -40),
+        (20, np.s_[5:9, 5:9], -120),
+        (-4000, np.s_[5, 5:8], [-10_900, -10_500, -10_200]),
+        (-4000, np.s_[5], -4600),
+        (600, np.s_[:, :5], 0),
+        (100, np.s_[:, :10], hillside(2000)[:, :10]),
+        (100, np.s_[5, 5], 1800),
+        (20, np.s_[5, 5], 99),
+        (-97, np.s_[5, 5], -99),
+    ],
+    ids=["quarry", "mine", "trench", "trough", "sea cliff", "scarp", "spire", "99", "-99"],
+)
+def test_bold_ground_stays(base, part, heights):
+    z = hillside(base)
+    z[part] = heights
+    np.testing.assert_array_equal(grid_from_array(z).heights, z)
+
+
+def test_a_doubtful_height_is_kept_with_the_option_that_drops_it():
+    z = hillside(600)
+    z[3:5, 3:5] = 0
+    assert said(grid_from_array(z), "give --nodata 0.")
+    assert not said(grid_from_array(hillside()), "--nodata")
+
+
+def test_a_tile_of_nothing_but_a_marker(tmp_path):
+    save(tmp_path / "a.tif", hillside())
+    save(tmp_path / "b.tif", np.full((20, 20), -9999.9), PLACE @ Affine.translation(20, 0))
+    assert read_grid(tmp_path).cell_count == 400
+
+
+@pytest.mark.parametrize("nodata", [-32768, None])
+def test_the_top_of_packed_heights_is_a_summit(tmp_path, nodata):
+    stored = np.linspace(-32000, 32000, 48).astype("int16").reshape(6, 8)
+    stored[3, 3] = 32767
+    path = save(tmp_path / "dem.tif", stored, nodata=nodata, set_={"scales": [0.04]})
+    assert_same(read_grid(path), stored / 25)
+
+
+@pytest.mark.parametrize("name", slow_but(DEMS, "usgs", "tidal", "denmark", "lidar_potholes"))
+def test_real_ground_is_never_isolated(name):
+    grid = read_grid(shared(name))
+    assert not said(grid, "not declared") and not said(grid, "from all others")

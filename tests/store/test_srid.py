@@ -1,3 +1,4 @@
+import re
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
@@ -11,6 +12,13 @@ from tests.data import QUEBEC, shared
 from topostore.errors import ServerError
 from topostore.grid import read_layout
 from topostore.store.srid import FIRST_SRID, LAST_SRID, srid_for
+
+ROUNDED = CRS(27700).to_wkt("WKT1_ESRI").replace("0.9996012717", "0.999601272")
+
+
+def on_unknown_datum(code):
+    wkt = re.sub(r'(PROJCS|GEOGCS|DATUM)\["[^"]*"', r'\1["unknown"', CRS(code).to_wkt("WKT1_ESRI"))
+    return CRS(wkt)
 
 
 def local_grid(meridian):
@@ -43,6 +51,8 @@ def transformed(connection, x, y, source, target):
         ("+proj=utm +zone=11 +datum=WGS84", 32611),
         (CRS(2193).to_wkt("WKT1_ESRI"), 2193),
         (CRS(31467).to_wkt("WKT1_GDAL"), 31467),
+        (ROUNDED, 27700),
+        (ROUNDED.replace("British_National_Grid", "Our grid"), 27700),
     ],
 )
 def test_known_rows(connection, crs, srid):
@@ -73,6 +83,19 @@ def test_a_new_row_transforms_and_is_reused(connection, crs):
     assert transformed(connection, 3e5, 4e6, srid, 4326) == pytest.approx(expected, abs=1e-8)
     assert srid_for(connection, CRS(crs.to_wkt("WKT1_GDAL"))) == srid
     assert srid_for(connection, local_grid(12.2)) != srid
+
+
+@pytest.mark.parametrize(
+    "crs",
+    [
+        *map(on_unknown_datum, (23032, 32632, 4269)),
+        CRS(ROUNDED.replace("0.999601272", "0.9996")),
+        CRS(ROUNDED.replace("400000.0", "400001.0")),
+    ],
+)
+def test_no_code_is_given_on_a_likeness(connection, crs):
+    srid = srid_for(connection, crs)
+    assert FIRST_SRID <= srid <= LAST_SRID and srid_for(connection, crs) == srid
 
 
 def test_mars(connection):

@@ -7,10 +7,13 @@ import typer
 if TYPE_CHECKING:
     from topostore.grid.options import ReadOptions
 
+_PANEL = "What the file does not say"
+
 
 def _option(name: str, metavar: str, text: str) -> Any:
-    panel = "What the file does not say"
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+    return typer.Option(
+        name, metavar=metavar, help=text, rich_help_panel=_PANEL, show_default=False
+    )
 
 
 Crs = Annotated[
@@ -21,16 +24,31 @@ Nodata = Annotated[float | None, _option("--nodata", "VALUE", "A value that mean
 Band = Annotated[
     str | None, _option("--band", "BAND", "A band's number or name, or a NetCDF variable.")
 ]
-ZUnit = Annotated[str | None, _option("--z-unit", "m|ft|us-ft", "The unit of the heights.")]
+ZUnit = Annotated[
+    str | None, _option("--z-unit", "UNIT", "The unit of the heights: m, dm, cm, mm, ft or us-ft.")
+]
 SeaLevel = Annotated[
     float | None,
     _option("--sea-level", "METRES", "What is this low and joined to the edge is outside."),
 ]
 Holes = Annotated[
     str,
-    _option("--holes", "outlet|barrier", "Whether water leaves through voids. Default: outlet."),
+    _option(
+        "--holes",
+        "RULE",
+        "Water leaves through voids (outlet, the default), goes round them (barrier) "
+        "or crosses them (bridge).",
+    ),
 ]
 Clip = Annotated[str | None, _option("--clip", "FILE", "Keep only the cells in these polygons.")]
+Resample = Annotated[
+    bool,
+    typer.Option(
+        "--resample",
+        help="Interpolate tiles of other cell sizes onto the grid of the finest.",
+        rich_help_panel=_PANEL,
+    ),
+]
 
 
 def read_options(context: typer.Context) -> "ReadOptions":
@@ -39,4 +57,5 @@ def read_options(context: typer.Context) -> "ReadOptions":
 
     from topostore.grid.options import ReadOptions
 
-    return ReadOptions(**{field.name: context.params[field.name] for field in fields(ReadOptions)})
+    names = {field.name for field in fields(ReadOptions)} & context.params.keys()
+    return ReadOptions(**{name: context.params[name] for name in names})

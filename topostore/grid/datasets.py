@@ -1,9 +1,10 @@
 """Tiles that GDAL reads: choosing the band, and its masks, scale and unit."""
 
 import os
+import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -14,11 +15,12 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.io import DatasetReader
+from rasterio.io import DatasetReader, MemoryFile
+from rasterio.vrt import WarpedVRT
 
 from topostore.addresses import redact
 from topostore.errors import InputError
-from topostore.grid.netcdf import is_cut_short, with_conventions
+from topostore.grid.netcdf import is_cut_short, placed_by_axes, with_conventions
 from topostore.grid.sources import Source
 from topostore.grid.tile import CELLS_PER_STRIP, Tile, Window, unit_cells
 
@@ -47,7 +49,7 @@ def opened(source: Source) -> Iterator[DatasetReader]:
     # No error is chained, because GDAL's messages quote a URL with its secrets.
     with gdal():
         try:
-            dataset = rasterio.open(source.address)
+            dataset = source.dataset or rasterio.open(source.address)
         except (RasterioError, UnicodeError) as error:
             hint = " It must keep its name, such as N46E007.hgt." * (source.suffix == ".hgt")
             raise InputError(
@@ -55,7 +57,7 @@ def opened(source: Source) -> Iterator[DatasetReader]:
                 f"is a whole DEM, not a truncated copy, a vector file or a point cloud.{hint}"
             ) from None
         try:
-            with dataset:
+            with nullcontext() if source.dataset else dataset:
                 yield dataset
         except RasterioError as error:
             raise damaged(source, _cause(error, source)) from None
@@ -76,7 +78,7 @@ def dataset_tile(source: Source, band: int | str | None) -> Tile:
         if dataset.count:
             return _tile(source, dataset, _choose_band(source, dataset, band))
         address = _choose_variable(source, dataset.subdatasets, band)
-    variable = replace(source, address=address)
+    variable = replace(source, address=address, dataset=None)
     with opened(variable) as dataset:
         if dataset.count != 1:
             raise InputError(
@@ -142,7 +144,10 @@ def _tile(source: Source, dataset: DatasetReader, band: int) -> Tile:
     dtype, notes = np.dtype(dataset.dtypes[band - 1]), []
     _check_length(source, dataset, dtype)
     transform, crs = dataset.transform, _crs(dataset)
-    if transform.is_identity:  # GDAL's answer when the file has none
+    by_axes = None
+    if transform.is_identity and dataset.driver == "netCDF":
+        by_axes = placed_by_axes(dataset, source.name)
+    if transform.is_identity and not by_axes:  # GDAL's answer when the file has none
         if dataset.gcps[0] or dataset.rpcs or dataset.tags(ns="GEOLOCATION"):
             raise InputError(
                 f"{source.name} is placed by control points or uneven coordinates. "
@@ -164,12 +169,39 @@ def _tile(source: Source, dataset: DatasetReader, band: int) -> Tile:
         dataset.offsets[band - 1],
         dataset.units[band - 1] or dataset.tags(band).get("units"),
         tuple(notes),
+        files=_files(dataset),
     )
-    return with_conventions(tile, dataset, band) if dataset.driver == "netCDF" else tile
+    if dataset.driver == "netCDF":
+        return with_conventions(by_axes(tile) if by_axes else tile, dataset, band, bool(by_axes))
+    return tile
+
+
+def _files(dataset: DatasetReader) -> tuple[str, ...]:
+    """With its sidecars, and the sources of every VRT within a VRT."""
+    found = dict.fromkeys(getattr(dataset, "src_dataset", dataset).files)
+    waiting = list(found)[1:]
+    while waiting:
+        if (file := waiting.pop()).lower().endswith(".vrt") and os.path.lexists(file):
+            with suppress(RasterioError), rasterio.open(file) as inner:
+                waiting += [name for name in inner.files if name not in found]
+                found |= dict.fromkeys(inner.files)
+    return tuple(found)
 
 
 def _crs(dataset: DatasetReader) -> CRS | None:
     return _from_wkt(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
+
+
+def crs_in_prj(text: str) -> CRS | None:
+    """GDAL knows ArcInfo's old .prj files too, but reads one only beside a grid."""
+    folder, grid = uuid.uuid4().hex, b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
+    with (
+        gdal(),
+        MemoryFile(f"{text}\n".encode(), dirname=folder, filename="grid.prj"),
+        MemoryFile(grid, dirname=folder, filename="grid.asc") as file,
+        file.open() as dataset,
+    ):
+        return _crs(dataset)
 
 
 _from_wkt = lru_cache(maxsize=16)(CRS.from_wkt)
@@ -213,4 +245,16 @@ def _hidden(dataset: DatasetReader, band: int, window: Any) -> Any:
     for index, colour in enumerate(dataset.colorinterp, 1):
         if colour == ColorInterp.alpha and index != band:
             hidden = hidden | ~(dataset.read(index, window=window) > 0)
+    if isinstance(dataset, WarpedVRT) and flags == [MaskFlags.all_valid]:
+        hidden = hidden | _beyond_source(dataset, window)
     return hidden
+
+
+def _beyond_source(warped: WarpedVRT, window: Any) -> Any:
+    """With no nodata value, a warp leaves 0 in the cells that its source does not reach."""
+    if ColorInterp.alpha in warped.colorinterp:
+        return np.ma.nomask
+    keys = ("src_crs", "src_transform", "crs", "transform", "width", "height", "tolerance")
+    alike = {key: getattr(warped, key) for key in keys}
+    with WarpedVRT(warped.src_dataset, add_alpha=True, **alike) as with_alpha:
+        return with_alpha.read(with_alpha.count, window=window) == 0

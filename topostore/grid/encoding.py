@@ -13,7 +13,7 @@ from topostore.errors import InputError
 from topostore.grid.options import METRES_PER_Z_UNIT, ReadOptions
 from topostore.grid.tile import Tile
 
-METRES = METRES_PER_Z_UNIT | {"km": 1000.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
+METRES = METRES_PER_Z_UNIT | {"km": 1000.0}
 UNIT_NAMES = {
     "m": "metres",
     "ft": "feet",
@@ -74,7 +74,7 @@ def _rescale(values: NDArray[np.floating], scale: float, offset: float) -> None:
 
 
 def encoding_of(tile: Tile, options: ReadOptions, notes: list[str]) -> Encoding:
-    if not (tile.scale and math.isfinite(tile.scale) and math.isfinite(tile.offset)):
+    if not (1e-30 < abs(tile.scale) < 1e15 and math.isfinite(tile.offset)):
         raise InputError(
             f"{tile.name} declares a scale of {tile.scale} and an offset of {tile.offset}, "
             "which give no heights. Correct them with gdal_edit."

@@ -11,11 +11,11 @@ from pyproj import CRS
 from topostore.crs import horizontal, is_angular, parse_crs, same_crs
 from topostore.errors import InputError
 from topostore.grid.options import ReadOptions
-from topostore.grid.tile import Tile, Window
+from topostore.grid.tile import FARTHEST, Tile, Window, bounds_of, corners_of
 
 # How far, in cells, a tile's corners may lie off the common grid: headers round their numbers.
 MISALIGNMENT = 0.05
-ONE_GRID = "Put the tiles on one grid with gdalwarp."
+ONE_GRID = "Name only those of one DEM, or give --resample to put them on the finest one's grid."
 
 
 class Turn(NamedTuple):
@@ -49,6 +49,10 @@ class Placed(NamedTuple):
     turn: Turn
     row: int
     col: int
+    shape: tuple[int, int]
+    """The rows and columns of the layout that it covers."""
+    off_grid: Affine | None = None
+    """If it must be resampled: from its cells, north up, to the layout's, from `row` and `col`."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +69,7 @@ class Layout:
     @property
     def bounds(self) -> tuple[float, float, float, float]:
         """West, south, east and north."""
-        x, y = zip(*(self.transform @ corner for corner in _corners(self.shape)), strict=True)
-        return min(x), min(y), max(x), max(y)
+        return bounds_of(self.transform, self.shape)
 
     def within(self, window: Window) -> "Layout":
         rows, cols = window
@@ -81,52 +84,68 @@ class Layout:
         )
 
 
-def lay_out(name: str, tiles: list[Tile], options: ReadOptions) -> Layout:
-    notes = [note for tile in tiles for note in tile.notes]
-    tiles = [_with_crs(_checked(tile), options, notes) for tile in tiles]
+def lay_out(name: str, tiles: list[Tile], options: ReadOptions, notes: list[str]) -> Layout:
+    notes = [*notes, *(note for tile in tiles for note in tile.notes)]
+    # Tiles share a few CRS objects, and comparing two is slow.
+    distinct = {id(tile.crs): tile.crs for tile in tiles}
+    chosen = {key: _chosen_crs(crs, options, notes) for key, crs in distinct.items()}
+    tiles = [replace(_checked(tile), crs=chosen[id(tile.crs)]) for tile in tiles]
     crs = _common_crs(tiles)
     turns = _turns(tiles, crs, notes)
     upright = [turn.apply(t.transform, t.shape) for t, turn in zip(tiles, turns, strict=True)]
-    pairs = zip(tiles, upright, strict=True)
-    origins = np.array([_origin(tile, t, tiles[0], upright[0]) for tile, t in pairs])
-    first = origins.min(axis=0)
-    rows, cols = (origins - first + [tile.shape for tile in tiles]).max(axis=0).tolist()
-    t = upright[0] @ Affine.translation(int(first[1]), int(first[0]))
-    if not (t.b or t.d):
-        # The tiles' own numbers, so that their order leaves no rounding in the result.
-        t = Affine(t.a, 0, min(u.c for u in upright), 0, t.e, max(u.f for u in upright))
+    model = 0
+    if options.resample:
+        areas = np.abs([t.determinant for t in upright])
+        model = int(np.argmax(areas < 1.0001 * areas.min()))
+    placed = [
+        _place(tile, turn, t, tiles[model], upright[model], options.resample)
+        for tile, turn, t in zip(tiles, turns, upright, strict=True)
+    ]
+    top, left = min(p.row for p in placed), min(p.col for p in placed)
+    placed = [p._replace(row=p.row - top, col=p.col - left) for p in placed]
+    shape = max(p.row + p.shape[0] for p in placed), max(p.col + p.shape[1] for p in placed)
+    t = upright[model] @ Affine.translation(left, top)
     if len(tiles) > 1:
         notes.append(f"{len(tiles):,} tiles are joined into one mosaic.")
-    placed = tuple(map(Placed, tiles, turns, *(origins - first).T.tolist()))
-    return Layout(name, (rows, cols), t, crs, placed, tuple(notes))
+    if resampled := sum(p.off_grid is not None for p in placed):
+        notes.append(
+            f"{resampled:,} of them {'is' if resampled == 1 else 'are'} resampled, bilinearly, "
+            f"to the grid of {tiles[model].name}."
+        )
+    elif not (t.b or t.d):
+        # The tiles' own numbers, so that their order leaves no rounding in the result.
+        t = Affine(t.a, 0, min(u.c for u in upright), 0, t.e, max(u.f for u in upright))
+    return Layout(name, shape, t, crs, tuple(placed), tuple(notes))
 
 
 def _checked(tile: Tile) -> Tile:
     t = tile.transform
-    if not all(map(math.isfinite, t[:6])) or t.is_degenerate:
+    if not all(map(math.isfinite, t[:6])) or abs(t.determinant) < FARTHEST**-2:
         raise InputError(f"The cells of {tile.name} have no size. Correct its georeferencing.")
+    if not all(abs(side) < FARTHEST for side in tile.bounds):
+        raise InputError(f"{tile.name} reaches beyond any map. Correct its georeferencing.")
     # Some formats turn an angle of 0 or 180° into a rotation term of 1e-16.
     if abs(t.b) < 1e-12 * abs(t.a) and abs(t.d) < 1e-12 * abs(t.e):
         return replace(tile, transform=Affine(t.a, 0, t.c, 0, t.e, t.f))
     return tile
 
 
-def _with_crs(tile: Tile, options: ReadOptions, notes: list[str]) -> Tile:
-    crs = tile.crs
+def _chosen_crs(own: CRS | None, options: ReadOptions, notes: list[str]) -> CRS | None:
+    crs = own
     if options.crs is not None:
         crs = parse_crs(options.crs)
-        if tile.crs and not same_crs(crs, tile.crs):
-            notes.append(f"--crs replaces the file's CRS, {tile.crs.name}; nothing is reprojected.")
-        elif tile.crs and crs and len(crs.axis_info) < len(tile.crs.axis_info):
-            crs = tile.crs  # the same map, and the file also knows the unit of its heights
+        if own and not same_crs(crs, own):
+            notes.append(f"--crs replaces the file's CRS, {own.name}; nothing is reprojected.")
+        elif own and crs and len(crs.axis_info) < len(own.axis_info):
+            crs = own  # the same map, and the file also knows the unit of its heights
     if crs and (crs.is_geocentric or len(crs.axis_info) < 2):
         raise InputError(f"{crs.name} is not the CRS of a map. Give the DEM's own with --crs.")
-    return replace(tile, crs=crs)
+    return crs
 
 
 def _common_crs(tiles: list[Tile]) -> CRS | None:
     first = tiles[0]
-    for tile in tiles[1:]:
+    for tile in {id(tile.crs): tile for tile in tiles}.values():
         if tile.crs is not first.crs and not same_crs(tile.crs, first.crs):
             one, other = (t.crs.name if t.crs else "none" for t in (first, tile))
             raise InputError(
@@ -160,31 +179,44 @@ def in_degrees(crs: CRS | None) -> bool:
     return math.isclose(crs.axis_info[0].unit_conversion_factor, math.radians(1))
 
 
-def _corners(shape: tuple[int, int]) -> list[tuple[int, int]]:
-    return [(col, row) for row in (0, shape[0]) for col in (0, shape[1])]
-
-
-def _origin(tile: Tile, t: Affine, first: Tile, reference: Affine) -> tuple[int, int]:
-    """The row and column of a tile's first cell, counted from the first tile's."""
-    corners = _corners(tile.shape)
-    offsets = np.array([~reference @ (t @ corner) for corner in corners]) - corners
-    if np.ptp(offsets, axis=0).max() > MISALIGNMENT:
+def _place(
+    tile: Tile, turn: Turn, t: Affine, model: Tile, reference: Affine, resample: bool
+) -> Placed:
+    """Rows and columns are counted from the first cell of `model`."""
+    corners, to_model = corners_of(tile.shape), ~reference @ t
+    offsets = np.array([to_model @ corner for corner in corners]) - corners
+    whole = offsets[0].round()
+    drift, off = np.ptp(offsets, axis=0).max(), np.abs(offsets[0] - whole).max()
+    if max(drift, off) <= MISALIGNMENT:
+        return Placed(tile, turn, int(whole[1]), int(whole[0]), tile.shape)
+    if to_model.b or to_model.d:
         raise InputError(
-            f"The tiles differ in cell size: {first.name} has {reference.a:.9g} × "
+            f"{tile.name} is off the rotated grid of {model.name}. Put them on one with gdalwarp."
+        )
+    if resample:
+        # It fills the cells whose centres it covers. One on a border goes to one tile only.
+        left, top, right, bottom = (math.ceil(v - 0.501) for v in bounds_of(to_model, tile.shape))
+        off_grid = Affine.translation(-left, -top) @ to_model
+        return Placed(tile, turn, top, left, (bottom - top, right - left), off_grid)
+    if drift > MISALIGNMENT:
+        raise InputError(
+            f"The tiles differ in cell size: {model.name} has {reference.a:.9g} × "
             f"{-reference.e:.9g}, and {tile.name} has {t.a:.9g} × {-t.e:.9g}. {ONE_GRID}"
         )
-    whole = offsets[0].round()
-    if (off := np.abs(offsets[0] - whole).max()) > MISALIGNMENT:
-        raise InputError(
-            f"{tile.name} lies {off:.2f} cells off the grid of {first.name}. {ONE_GRID}"
-        )
-    return int(whole[1]), int(whole[0])
+    raise InputError(f"{tile.name} lies {off:.2f} cells off the grid of {model.name}. {ONE_GRID}")
 
 
 def looks_like_degrees(layout: Layout) -> bool:
     west, south, east, north = layout.bounds
     cell = math.sqrt(abs(layout.transform.determinant))
-    on_globe = west >= -181 and east <= 361 and south >= -91 and north <= 91
-    # Models and laboratory scans start at 0, 0, where the Earth has no land.
-    at_origin = min(abs(west), abs(east)) <= cell and min(abs(south), abs(north)) <= cell
-    return on_globe and cell < (0.01 if at_origin else 0.3)
+    rim = min(max(cell, 1), 5)
+    if west < -180 - rim or east > 360 + rim or south < -90 - rim or north > 90 + rim:
+        return False
+    if abs(east - west - 360) <= 1.01 * cell and south < 0:  # all round the globe
+        return True
+    # Models and laboratory scans start at 0, 0, where the Earth has no land, or are centred on it.
+    if min(abs(west), abs(east)) <= cell and min(abs(south), abs(north)) <= cell:
+        return cell < 0.01
+    if abs(west + east) <= 2 * cell and abs(south + north) <= 2 * cell:
+        return cell < 0.3
+    return cell < 1 or (cell <= 2.5 and (east < -cell or north < -cell))

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
+from topostore.grid.encoding import Encoding
 from topostore.grid.tile import strips
 
 SENTINELS = (
@@ -12,6 +13,8 @@ SENTINELS = (
     *(-32767, -32768, 32767, 65535),
     *(-(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1),
 )
+# Packing stretches heights over an integer type, so that the extremes land on these.
+ENDS_OF_TYPES = SENTINELS[5:]
 # Beyond this lie the largest floats, in all the roundings that programs write.
 ABSURD = 1e15
 # A real height has others this close to it, in stored units.
@@ -23,7 +26,9 @@ def extremes(z: NDArray[np.floating]) -> tuple[float, float]:
     return float(np.fmin.reduce(z, axis=None)), float(np.fmax.reduce(z, axis=None))
 
 
-def mask_undeclared(stored: NDArray[np.floating], guess: bool) -> Counter[float]:
+def mask_undeclared(
+    stored: NDArray[np.floating], encoding: Encoding, guess: bool
+) -> Counter[float]:
     """Set absurd values, and if `guess` the usual sentinels, to NaN. Returns their counts."""
     found: Counter[float] = Counter()
     low, high = extremes(stored)
@@ -38,11 +43,19 @@ def mask_undeclared(stored: NDArray[np.floating], guess: bool) -> Counter[float]
         # Float32 rounds the 32-bit sentinels.
         sentinel = float(stored.dtype.type(value))
         if low <= sentinel <= high and (count := _count_if_isolated(stored, sentinel)):
+            if _is_packed_extreme(value, count, encoding):
+                continue
             found[sentinel] += count
             for strip in strips(stored):
                 strip[strip == sentinel] = np.nan
             low, high = extremes(stored)
     return found
+
+
+def _is_packed_extreme(value: int, count: int, encoding: Encoding) -> bool:
+    """Such a value is left to be judged in metres, like any other height."""
+    is_packed = encoding.scale != 1 and value in ENDS_OF_TYPES
+    return is_packed and (count == 1 or encoding.nodata is not None)
 
 
 def _count_if_isolated(stored: NDArray[np.floating], value: float) -> int:

@@ -1,25 +1,33 @@
-"""What the two text formats share.
+"""What the text formats share.
 
-GDAL reads both, but takes a word in an ESRI ASCII grid for 0, ignores surplus values, narrows
+GDAL reads them, but takes a word in an ASCII grid for 0, ignores surplus values, narrows
 XYZ heights to float32, needs XYZ points sorted, and knows neither UTF-16 nor a byte-order mark.
 """
 
+import io
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
 from typing import IO
 from unicodedata import normalize
 
+import numpy as np
+from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from topostore.errors import InputError
-from topostore.grid.datasets import damaged
+from topostore.grid.datasets import crs_in_prj, damaged
 from topostore.grid.sources import Source
 from topostore.text import MISSING, as_text, trimmed
 
 CHARACTERS_PER_CHUNK = 1 << 20
+LARGEST_SIDECAR = 1 << 22
+# Less text than this is not worth loading a compiled kernel for.
+WORTH_A_KERNEL = 1 << 15
 
 
 @contextmanager
@@ -66,12 +74,44 @@ def number(word: str, line: int, source: Source) -> float:
         ) from None
 
 
+def plain_numbers(chunk: str) -> NDArray[np.float64] | None:
+    """Much text that holds only plain numbers, read while other threads run; else None."""
+    if len(chunk) < WORTH_A_KERNEL:
+        return None
+    from topostore.kernels.numerals import read_numerals
+
+    text = np.frombuffer(f"{chunk} ".encode(), np.uint8)
+    values = np.empty(len(text) // 2)
+    count = read_numerals(text, values)
+    return values[:count] if count >= 0 else None
+
+
+def sidecar(source: Source, ending: str) -> bytes:
+    """What the file beside the source holds; nothing if there is none."""
+    for spelling in (ending, ending.upper(), ending.upper().replace(".AUX.XML", ".aux.xml")):
+        with suppress(OSError, KeyError, ValueError), source.open(spelling) as stream:
+            return stream.read(LARGEST_SIDECAR)
+    return b""
+
+
+def sidecar_files(source: Source) -> tuple[str, ...]:
+    """Those that it may have."""
+    plain = Path(str(source.path).removesuffix(".gz"))
+    beside = (plain.with_suffix(".prj"), plain.with_suffix(".PRJ"), f"{plain}.aux.xml")
+    return (str(source.path), *(() if source.member else map(str, beside)))
+
+
 def sidecar_crs(source: Source, notes: list[str]) -> CRS | None:
-    for ending in (".prj", ".PRJ"):
-        with suppress(OSError, KeyError), source.open(ending) as stream:
-            try:
-                return CRS.from_user_input(as_text(stream).read().strip())
-            except CRSError:
-                notes.append("The .prj file beside the DEM cannot be read, and is ignored.")
-                break
+    if not (prj := sidecar(source, ".prj")):
+        return None
+    if (crs := _parsed_prj(prj)) is None:
+        notes.append("The .prj file beside the DEM cannot be read, and is ignored.")
+    return crs
+
+
+@lru_cache(maxsize=16)  # thousands of tiles have the same
+def _parsed_prj(prj: bytes) -> CRS | None:
+    text = as_text(io.BytesIO(prj)).read().strip()
+    with suppress(CRSError):
+        return crs_in_prj(text) or CRS.from_user_input(text)
     return None

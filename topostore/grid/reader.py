@@ -1,21 +1,27 @@
 """A Grid from raster files or from an array."""
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 
+from topostore.addresses import redact
 from topostore.crs import is_angular, parse_crs
 from topostore.errors import InputError, LimitError
 from topostore.grid.clip import clip_area, clip_window, mask_beyond
+from topostore.grid.coast import sea_hint
+from topostore.grid.companions import Opened, without_companions
 from topostore.grid.datasets import dataset_tile
 from topostore.grid.encoding import Encoding, encoding_of
-from topostore.grid.esri_ascii import esri_ascii_tile, is_esri_ascii
+from topostore.grid.esri_ascii import ascii_grid_tile, is_ascii_grid
 from topostore.grid.ground import cell_sizes
 from topostore.grid.layout import Layout, lay_out, looks_like_degrees
 from topostore.grid.memory import SMALLER, check_size
@@ -23,11 +29,13 @@ from topostore.grid.model import Grid
 from topostore.grid.mosaic import read_heights
 from topostore.grid.nodata import extremes, range_notes
 from topostore.grid.options import ReadOptions
-from topostore.grid.outside import find_edge, remove_sea, sea_hint
+from topostore.grid.outside import find_edge, remove_sea
 from topostore.grid.plaintext import text_of
 from topostore.grid.sources import Source, Sources, describe, find_sources, listed, local_paths
 from topostore.grid.tile import Tile, strips, unit_cells
+from topostore.grid.workers import side_by_side
 from topostore.grid.xyz import xyz_dialect, xyz_tile
+from topostore.progress import Progress, silent
 
 DEFAULTS = ReadOptions()
 
@@ -35,9 +43,18 @@ DEFAULTS = ReadOptions()
 def read_layout(sources: Sources, options: ReadOptions = DEFAULTS) -> Layout:
     """The CRS, transform and shape of the whole DEM, unclipped, from its headers alone."""
     sources = listed(sources)
-    tiles = [_tile(source, options) for source in find_sources(sources)]
-    layout = lay_out(describe(sources), tiles, options)
-    if options.crs is None and layout.crs is None and looks_like_degrees(layout):
+    found = find_sources(sources)
+    with side_by_side(partial(_opened, options=options), found) as results:
+        rasters = list(results)
+    notes: list[str] = []
+    is_folder = len(sources) == 1
+    tiles = without_companions([one.name for one in found], rasters, notes, is_folder=is_folder)
+    return _placed(lay_out(describe(sources), tiles, options, notes), options)
+
+
+def _placed(layout: Layout, options: ReadOptions) -> Layout:
+    is_known = layout.crs is not None or layout.tiles[0].tile.is_settled
+    if options.crs is None and not is_known and looks_like_degrees(layout):
         raise InputError(
             f"{layout.name} has no CRS, and its cells of {layout.transform.a:.6g} look like "
             "degrees. Give --crs EPSG:4326 (or the true CRS), or --crs none if they are metres."
@@ -46,17 +63,47 @@ def read_layout(sources: Sources, options: ReadOptions = DEFAULTS) -> Layout:
 
 
 def read_grid(
-    sources: Sources, options: ReadOptions = DEFAULTS, *, bytes_per_cell: float = 32
+    sources: Sources,
+    options: ReadOptions = DEFAULTS,
+    *,
+    bytes_per_cell: float = 32,
+    progress: Progress = silent,
 ) -> Grid:
     """Read a file, or several files or a folder as one mosaic.
 
     `bytes_per_cell` is the caller's peak need with float32 heights. A DEM that would not
-    fit in memory at that rate raises LimitError before it is read.
+    fit in memory at that rate raises LimitError before it is read. `progress` is told how
+    far a large mosaic has been read.
     """
     sources = listed(sources)
     with _within_memory(describe(sources)):
-        grid = _assemble(read_layout(sources, options), options, bytes_per_cell)
-    return replace(grid, files=local_paths(sources))
+        grid = _assemble(read_layout(sources, options), options, bytes_per_cell, progress)
+    return replace(grid, files=tuple(dict.fromkeys(local_paths(sources) + grid.files)))
+
+
+def grid_from_tile(tile: Tile, options: ReadOptions, bytes_per_cell: float) -> Grid:
+    with _within_memory(tile.name):
+        layout = _placed(lay_out(tile.name, [tile], options, []), options)
+        return _assemble(layout, options, bytes_per_cell)
+
+
+def open_dataset_tile(dataset: Any, options: ReadOptions) -> Tile:
+    """The tile of a rasterio dataset, which stays open."""
+    name = redact(getattr(dataset, "src_dataset", dataset).name)
+    name = "the dataset" if name.startswith("/vsimem/") else name
+    if dataset.closed or dataset.mode == "w":
+        raise InputError(f"The rasterio dataset is closed, or open only for writing. Open {name}.")
+    is_file = os.path.isfile(dataset.name)  # noqa: PTH113 (pathlib raises on a long name)
+    source = Source(name, dataset.name, Path(dataset.name) if is_file else None)
+    if source.path and dataset.mode == "r" and dataset.driver in ("AAIGrid", "GRASSASCIIGrid"):
+        return _tile(source, options)  # GDAL would take a word for 0
+    return dataset_tile(replace(source, dataset=dataset), options.band)
+
+
+def checked_transform(transform: Affine | None) -> Affine | None:
+    if transform is not None and not isinstance(transform, Affine):
+        raise InputError("The transform must be an Affine; Affine.from_gdal converts GDAL's.")
+    return transform
 
 
 def grid_from_array(
@@ -69,28 +116,36 @@ def grid_from_array(
 ) -> Grid:
     """A grid from a copy of a plain or masked array. Without a transform, cells are 1 m wide."""
     values = _plane(array, options.band)
-    if transform is None:
-        transform = unit_cells(len(values))
-    elif not isinstance(transform, Affine):
-        raise InputError("The transform must be an Affine; Affine.from_gdal converts GDAL's.")
     tile = Tile(
         "array",
         (values.shape[0], values.shape[1]),
-        transform,
+        checked_transform(transform) or unit_cells(len(values)),
         parse_crs(crs),
         values.dtype.newbyteorder("="),
         lambda window: strips(values[window]),
     )
     with _within_memory("the array"):
-        return _assemble(lay_out("array", [tile], options), options, bytes_per_cell)
+        return _assemble(lay_out("array", [tile], options, []), options, bytes_per_cell)
+
+
+def _opened(source: Source, options: ReadOptions) -> Opened:
+    """An error waits until it is known whether the raster is needed."""
+    try:
+        tile = _tile(source, options)
+    except InputError as error:
+        return error
+    files = (str(source.path or source.address), *tile.files)
+    if source.unpacked:
+        files = (str(source.unpacked[0]),)
+    return replace(tile, files=files, found_in=source.found_in)
 
 
 def _tile(source: Source, options: ReadOptions) -> Tile:
     if source.path and options.band in (None, 1, "1"):
         with text_of(source) as text:
             start = text.read(8192)
-        if is_esri_ascii(start) and source.suffix != ".hdr":
-            return esri_ascii_tile(source, start)
+        if is_ascii_grid(start):
+            return ascii_grid_tile(source, start)
         if dialect := xyz_dialect(source, start):
             return xyz_tile(source, dialect)
     return dataset_tile(source, options.band)
@@ -121,7 +176,9 @@ def _within_memory(name: str) -> Iterator[None]:
         raise LimitError(f"Memory ran out while reading {name}. {SMALLER}.") from None
 
 
-def _assemble(layout: Layout, options: ReadOptions, bytes_per_cell: float) -> Grid:
+def _assemble(
+    layout: Layout, options: ReadOptions, bytes_per_cell: float, progress: Progress = silent
+) -> Grid:
     notes = [*layout.notes, *_crs_notes(layout, options)]
     area = None if options.clip is None else clip_area(options.clip, layout, notes)
     if area is not None:
@@ -131,7 +188,7 @@ def _assemble(layout: Layout, options: ReadOptions, bytes_per_cell: float) -> Gr
     check_size(layout.name, layout.shape, bytes_per_cell + wider)
     sizes = cell_sizes(layout.transform, layout.crs, layout.shape, notes)
 
-    z = read_heights(layout, encodings, options.nodata, notes)
+    z = read_heights(layout, encodings, options.nodata, float(sizes.dy.max()), notes, progress)
     _require_data(z, f"{layout.name} is all nodata. Check the file, --band and --nodata.")
     if area is not None:
         mask_beyond(z, area, layout)
@@ -153,6 +210,7 @@ def _assemble(layout: Layout, options: ReadOptions, bytes_per_cell: float) -> Gr
         profile=_profile(layout, encodings),
         sea=sea,
         holes=options.holes,
+        files=local_paths(file for placed in layout.tiles for file in placed.tile.files),
     )
 
 
@@ -175,8 +233,8 @@ def _crs_notes(layout: Layout, options: ReadOptions) -> list[str]:
 
 
 def _profile(layout: Layout, encodings: list[Encoding]) -> dict[str, Any]:
-    tile, turn, row, col = layout.tiles[0]
-    is_whole = (row, col) == (0, 0) and tile.shape == layout.shape
+    tile, turn, row, col, _, off_grid = layout.tiles[0]
+    is_whole = (row, col) == (0, 0) and tile.shape == layout.shape and off_grid is None
     widest = np.result_type(*{encoding.dtype for encoding in encodings})
     return {
         "turn": turn,

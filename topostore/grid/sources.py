@@ -6,13 +6,15 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from topostore.addresses import redact
 from topostore.errors import InputError
 from topostore.files import FilePath
+from topostore.grid.archives import ENDING, Scratch, unpack
+from topostore.grid.companions import NOT_HEIGHTS, words_in
 
 Sources = FilePath | Iterable[FilePath]
 
@@ -21,9 +23,18 @@ RASTERS = {
     *(".hgt", ".dem", ".dt0", ".dt1", ".dt2", ".bil", ".bsq", ".bip", ".flt", ".asc", ".xyz"),
 }
 # Beside real rasters these are an index of them, a read-me or metadata.
-LAST_RESORTS = ({".vrt"}, {".gpkg", ".txt", ".csv"})
+LAST_RESORTS = ({".vrt"}, {".gpkg", ".txt", ".csv"}, {".map"})
 # Files with these endings describe a raster and are none themselves.
 SIDECARS = {".hdr", ".prj", ".xml", ".stx", ".sta", ".ovr", ".aux", ".blw", ".clr", ".png", ".jpg"}
+# For a file that GDAL does not open, the endings of the one beside it that it does.
+PARTNERS = {
+    ".sgrd": (".sdat",),
+    ".rdc": (".rst",),
+    ".gri": (".grd",),
+    ".hdr": ("", ".bil", ".bsq", ".bip", ".flt", ".dem", ".img", ".dat", ".bin", ".raw", ".envi"),
+}
+# Each member read in place costs a pass through the archive's whole index.
+MOST_MEMBERS_IN_PLACE = 200
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,12 @@ class Source:
     path: Path | None = None
     """The file on this machine, which may be an archive."""
     member: str | None = None
+    found_in: str | None = None
+    """The folder or archive, if the user did not name the raster itself."""
+    unpacked: tuple[Path, Scratch] | None = None
+    """The archive that `path` came out of, and the folder that holds it meanwhile."""
+    dataset: Any = None
+    """A rasterio dataset that the caller holds open."""
 
     @property
     def suffix(self) -> str:
@@ -58,7 +75,11 @@ class Source:
 
 
 def find_sources(sources: Sources) -> list[Source]:
-    return [source for given in listed(sources) for source in _expand(given)]
+    found: dict[str, Source] = {}
+    for given in listed(sources):
+        for source in _expand(given):
+            found.setdefault(source.address, source)  # a header and its data are one raster
+    return list(found.values())
 
 
 def describe(sources: Sources) -> str:
@@ -67,10 +88,21 @@ def describe(sources: Sources) -> str:
     return ", ".join(names[:3]) + more
 
 
-def local_paths(sources: Sources) -> tuple[str, ...]:
-    """Those that are on this machine, as found from any folder."""
-    paths = map(os.path.expanduser, listed(sources))
-    return tuple(os.path.realpath(path) for path in paths if os.path.lexists(path))
+def local_paths(addresses: Iterable[str]) -> tuple[str, ...]:
+    """The files on this machine behind paths and GDAL's addresses, as found from any folder."""
+    found = (_local_path(address) for address in dict.fromkeys(addresses))
+    return tuple(dict.fromkeys(os.path.realpath(path) for path in found if path))
+
+
+def _local_path(address: str) -> Path | None:
+    if os.path.lexists(plain := os.path.expanduser(address)):  # noqa: PTH111
+        return Path(plain)
+    if quoted := re.fullmatch(r'\w+:(?:"(.+)"|(.+)):[^:]+', address):  # a variable of a file
+        return _local_path(quoted[1] or quoted[2])
+    if packed := re.fullmatch(r"(?:/vsi(?:zip|gzip|tar|7z)/\{?)+(.+)", address):
+        inner = Path(packed[1].replace("}", ""))
+        return next(filter(os.path.isfile, (inner, *inner.parents)), None)
+    return None
 
 
 def listed(sources: Sources) -> list[str]:
@@ -88,41 +120,80 @@ def _expand(given: str) -> list[Source]:
         return [Source(redact(given), given)]
     try:
         path.stat()
-        return _in_folder(path) if path.is_dir() else _in_file(path)
+        if not (path.is_dir() or ENDING.search(path.name)):
+            return _in_file(_partner(path))
+        found = _in_folder(path) if path.is_dir() else _in_file(path)
+        return [replace(source, found_in=given) for source in found]
     except FileNotFoundError:
         raise InputError(f"There is no file {given}. Check the path.") from None
     except OSError as error:
         raise InputError(f"Cannot read {given}: {error.strerror or error}.") from error
 
 
+def _partner(path: Path) -> Path:
+    """The file to open for a header, or for data that GDAL finds by its header."""
+    if not (endings := PARTNERS.get(path.suffix.lower())):
+        return path
+    names = {f"{path.stem}{ending}".lower() for ending in endings}
+    found = sorted(f for f in path.parent.iterdir() if f.name.lower() in names and f.is_file())
+    if len(found) != 1:
+        beside = " and ".join(file.name for file in found) or f"no {path.stem}{endings[-1]}"
+        beside = beside if found or len(endings) == 1 else "no file of data"
+        raise InputError(f"{path} is half of a raster, with {beside} beside it. Name the other.")
+    return found[0]
+
+
 def _in_folder(folder: Path) -> list[Source]:
     if (folder / "hdr.adf").exists() or folder.suffix == ".zarr":
         return [Source(str(folder), str(folder.absolute()))]
-    nearby = [file.name for file in folder.iterdir() if file.is_file()]
-    names = _rasters(nearby, RASTERS | {".zip"}) or _rasters(
-        (file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()),
-        RASTERS | {".zip"},
-        *LAST_RESORTS,
-    )
+    names = _rasters(_files_in(folder, "*"), RASTERS | {".zip"})
+    if all(words_in(name) & NOT_HEIGHTS for name in names):
+        names = _rasters(_files_in(folder, "**/*"), RASTERS | {".zip"}, *LAST_RESORTS)
     if not names:
         raise InputError(f"The folder {folder} holds no raster. Name the DEM's files.")
     return [source for name in names for source in _in_file(folder / name)]
 
 
+def _files_in(folder: Path, pattern: str) -> list[str]:
+    return [file.relative_to(folder).as_posix() for file in folder.glob(pattern) if file.is_file()]
+
+
 def _in_file(path: Path) -> list[Source]:
     address = str(path.absolute())
+    if ENDING.search(path.name) and path.suffix.lower() != ".zip":
+        return _unpacked(path)
     if path.suffix.lower() == ".gz":
         return [Source(str(path), f"/vsigzip/{address}", path)]
     if path.suffix.lower() != ".zip":
         return [Source(str(path), address, path)]
     try:
         with zipfile.ZipFile(path) as archive:
-            members = _rasters(archive.namelist(), RASTERS, *LAST_RESORTS)
+            members = _rasters(archive.namelist(), RASTERS | {".zip"}, *LAST_RESORTS)
     except zipfile.BadZipFile as error:
         raise InputError(f"{path} is truncated or is no zip archive. Fetch it again.") from error
     if not members:
-        raise InputError(f"The archive {path} holds no raster. Unpack it and name the DEM.")
+        raise _no_raster_in(path)
+    is_nested = any(ENDING.search(name) or name.lower().endswith(".gz") for name in members)
+    if is_nested or len(members) > MOST_MEMBERS_IN_PLACE:
+        return _unpacked(path)
     return [Source(f"{path}/{name}", f"/vsizip/{address}/{name}", path, name) for name in members]
+
+
+def _unpacked(archive: Path) -> list[Source]:
+    scratch = Scratch()
+    unpack(archive, str(archive), scratch.folder)
+    names = _rasters(_files_in(scratch.folder, "**/*"), RASTERS, *LAST_RESORTS)
+    if not names:
+        raise _no_raster_in(archive)
+    return [
+        replace(source, name=f"{archive}/{name}", unpacked=(archive, scratch))
+        for name in names
+        for source in _in_file(scratch.folder / name)
+    ]
+
+
+def _no_raster_in(archive: Path) -> InputError:
+    return InputError(f"The archive {archive} holds no raster. Unpack it and name the DEM.")
 
 
 def _rasters(names: Iterable[str], *kinds: set[str]) -> list[str]:
@@ -143,4 +214,5 @@ def _rasters(names: Iterable[str], *kinds: set[str]) -> list[str]:
 
 
 def _suffix(name: str) -> str:
-    return PurePosixPath(name.lower().removesuffix(".gz")).suffix
+    """In lower case, without .gz. Every kind of archive counts as .zip."""
+    return ".zip" if ENDING.search(name) else PurePosixPath(name.lower().removesuffix(".gz")).suffix

@@ -13,9 +13,16 @@ from numpy.typing import NDArray
 
 from topostore.errors import InputError
 from topostore.grid.memory import check_size
-from topostore.grid.plaintext import chunks, number, sidecar_crs, text_of, with_decimal_points
+from topostore.grid.plaintext import (
+    chunks,
+    number,
+    sidecar_crs,
+    sidecar_files,
+    text_of,
+    with_decimal_points,
+)
 from topostore.grid.sources import Source
-from topostore.grid.tile import Tile, strips
+from topostore.grid.tile import FARTHEST, Tile, strips
 from topostore.text import COMMENT, DELIMITERS, split_line
 from topostore.vectors.columns import HEIGHT, columns_named, coordinate_columns
 
@@ -37,7 +44,7 @@ class Dialect(NamedTuple):
 
 def xyz_dialect(source: Source, start: str) -> Dialect | None:
     """How a file that starts like this is laid out; None if it is of another format."""
-    is_for_gdal = re.search(r"(?i)north\s*:|^DSAA|\x00", start)  # GRASS, Surfer, binary
+    is_for_gdal = re.search(r"(?i)^DSAA|begin_of_head|\x00", start)  # Surfer, ISG, binary
     if is_for_gdal or source.suffix not in (".xyz", ".csv", ".tsv", ".txt", ".asc"):
         return None
     lines = start.split("\n")
@@ -96,7 +103,14 @@ def xyz_tile(source: Source, dialect: Dialect) -> Tile:
         notes.append("Columns {}, {} and {} are read as x, y and z.".format(*numbers))
     crs = sidecar_crs(source, notes)
     return Tile(
-        source.name, shape, transform, crs, z.dtype, lambda at: strips(z[at]), notes=tuple(notes)
+        source.name,
+        shape,
+        transform,
+        crs,
+        z.dtype,
+        lambda at: strips(z[at]),
+        notes=tuple(notes),
+        files=sidecar_files(source),
     )
 
 
@@ -131,6 +145,8 @@ def _points(chunk: str, line: int, dialect: Dialect, source: Source) -> Floats:
 def _steps(values: Floats, source: Source) -> tuple[NDArray[np.int64], float]:
     """Each value's place on an even scale, and the scale's step; 0 if all values are one."""
     levels = np.unique(values)
+    if np.abs(levels).max() > FARTHEST:
+        raise InputError(f"{source.name} has an x or y beyond any map. Remove that point.")
     gaps = np.diff(levels)
     gaps = gaps[gaps > 1e-12 * np.abs(levels).max()]
     if not gaps.size:
@@ -139,7 +155,7 @@ def _steps(values: Floats, source: Source) -> tuple[NDArray[np.int64], float]:
     single = gaps[gaps < 1.5 * gaps.min()]
     step = float(f"{np.ptp(levels) / np.rint(gaps / single.mean()).sum():.12g}")
     places = (values - levels[0]) / step
-    if 2 * len(single) < len(gaps) or np.abs(places - np.rint(places)).max() > MAX_OFFSET:
+    if 2 * len(single) < len(gaps) or not np.abs(places - np.rint(places)).max() <= MAX_OFFSET:
         raise _scattered(source)
     return np.rint(places).astype(np.int64), step
 

@@ -10,7 +10,7 @@ from psycopg.sql import SQL, Composed, Literal
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from topostore.crs import authority_codes, horizontal, same_crs
+from topostore.crs import authority_codes, datum_shift, has_known_datum, horizontal, same_crs
 from topostore.errors import InputError, LimitError, ServerError
 
 # PostGIS's own rows end at 900913, and it reserves the numbers above 998999.
@@ -57,9 +57,16 @@ def _find(cursor: psycopg.Cursor[Any], crs: CRS, codes: list[tuple[str, int]]) -
     spellings = _definitions(crs)
     for srid, text in cursor.execute(_ADDED_BY_USERS, [FIRST_SRID]).fetchall():
         with suppress(CRSError):
-            if text and (text in spellings or same_crs(CRS(text), crs)):
+            if text and (text in spellings or _is_same(CRS(text), crs)):
                 return int(srid)
     return None
+
+
+def _is_same(one: CRS, other: CRS) -> bool:
+    """An unknown datum matches no known one, and two unknown ones differ by their shifts."""
+    if has_known_datum(one) != has_known_datum(other) or not same_crs(one, other):
+        return False
+    return has_known_datum(one) or datum_shift(one) == datum_shift(other)
 
 
 def _add(cursor: psycopg.Cursor[Any], crs: CRS, codes: list[tuple[str, int]]) -> int:
