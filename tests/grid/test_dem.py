@@ -1,5 +1,6 @@
 """DEMs that are objects, not files."""
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,3 +138,16 @@ def test_small_units(tmp_path, unit, per_metre):
 def test_coarse_degrees_need_a_crs(tmp_path, place, shape):
     with pytest.raises(InputError, match="--crs EPSG:4326"):
         read_grid(save(tmp_path / "dem.tif", np.ones(shape), place, None))
+
+
+def test_a_clip_is_any_vector_object(path):
+    series = geopandas.GeoSeries([CORNER], crs=UTM).to_crs(4326)
+    frame = geopandas.GeoDataFrame(geometry=series)
+    tagged = shapely.set_srid(series[0], 4326)
+    for clip in (series, frame, tagged, [CORNER], CORNER.wkt, list(CORNER.exterior.coords)):
+        assert_same(as_grid(path, options=ReadOptions(clip=clip)), WITH_HOLE[:3, :4])
+    for clip in (frame[:0], [], 7):
+        with pytest.raises(InputError):
+            as_grid(path, options=ReadOptions(clip=clip))
+    with pytest.raises(InputError, match="read already"):
+        as_grid(as_grid(path), options=ReadOptions(clip=frame))

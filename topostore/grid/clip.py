@@ -11,22 +11,23 @@ from shapely.affinity import affine_transform, translate
 from shapely.geometry.base import BaseGeometry
 
 from topostore.errors import InputError
-from topostore.files import FilePath
 from topostore.grid.layout import Layout, in_degrees
 from topostore.grid.tile import Window
-from topostore.vectors import read_features
+from topostore.vectors import VectorLike, is_file, read_features
+from topostore.vectors.objects import source_name
 
 # GDAL gives a centre that lies exactly on a shared border to both polygons. This gives it to one.
 NUDGE = Affine.translation(1e-6, 0.618e-6)
 
 
-def clip_area(clip: FilePath | BaseGeometry, layout: Layout, notes: list[str]) -> BaseGeometry:
+def clip_area(clip: VectorLike, layout: Layout, notes: list[str]) -> BaseGeometry:
     """The polygons as one valid geometry in the DEM's CRS, cut to its extent."""
-    if isinstance(clip, BaseGeometry):
+    if isinstance(clip, BaseGeometry) and not shapely.get_srid(clip):
         name, shapes = "The clip", [clip]
     else:
         features = read_features(clip, layout.crs, kind="polygon")
-        name, shapes = str(clip), list(features.geometries)
+        name = source_name(clip) if is_file(clip) else "The clip"
+        shapes = list(features.geometries)
         notes.extend(features.notes)
     parts = shapely.get_parts(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
     area = shapely.union_all(parts[shapely.area(parts) > 0])

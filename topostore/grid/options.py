@@ -4,10 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from shapely.geometry.base import BaseGeometry
-
 from topostore.errors import InputError
-from topostore.files import FilePath
+from topostore.vectors import VectorLike
 
 METRES_PER_Z_UNIT = {
     "m": 1.0,
@@ -34,8 +32,8 @@ class ReadOptions:
     """Metres. Cells at or below it that are joined to the outside become outside."""
     holes: str = "outlet"
     """Whether water leaves by voids (outlet), goes round (barrier) or crosses them (bridge)."""
-    clip: FilePath | BaseGeometry | None = None
-    """Polygons to keep: a vector file, or a geometry in the DEM's CRS."""
+    clip: VectorLike | None = None
+    """Polygons to keep: a vector file, a GeoDataFrame or GeoSeries, geometries or coordinates."""
     resample: bool = False
     """Whether tiles that are off the grid of the finest one are interpolated onto it."""
 

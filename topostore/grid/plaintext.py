@@ -5,6 +5,7 @@ XYZ heights to float32, needs XYZ points sorted, and knows neither UTF-16 nor a 
 """
 
 import io
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -95,10 +96,10 @@ def sidecar(source: Source, ending: str) -> bytes:
 
 
 def sidecar_files(source: Source) -> tuple[str, ...]:
-    """Those that it may have."""
+    """The source, and those that it has."""
     plain = Path(str(source.path).removesuffix(".gz"))
     beside = (plain.with_suffix(".prj"), plain.with_suffix(".PRJ"), f"{plain}.aux.xml")
-    return (str(source.path), *(() if source.member else map(str, beside)))
+    return (str(source.path), *(() if source.member else map(str, filter(os.path.exists, beside))))
 
 
 def sidecar_crs(source: Source, notes: list[str]) -> CRS | None:

@@ -31,10 +31,11 @@ from topostore.grid.nodata import extremes, range_notes
 from topostore.grid.options import ReadOptions
 from topostore.grid.outside import find_edge, remove_sea
 from topostore.grid.plaintext import text_of
-from topostore.grid.sources import Source, Sources, describe, find_sources, listed, local_paths
+from topostore.grid.sources import Source, Sources, describe, find_sources, listed
 from topostore.grid.tile import Tile, strips, unit_cells
 from topostore.grid.workers import side_by_side
 from topostore.grid.xyz import xyz_dialect, xyz_tile
+from topostore.input_files import input_paths
 from topostore.progress import Progress, silent
 
 DEFAULTS = ReadOptions()
@@ -78,7 +79,7 @@ def read_grid(
     sources = listed(sources)
     with _within_memory(describe(sources)):
         grid = _assemble(read_layout(sources, options), options, bytes_per_cell, progress)
-    return replace(grid, files=tuple(dict.fromkeys(local_paths(sources) + grid.files)))
+    return replace(grid, files=tuple(dict.fromkeys(input_paths(*sources) + grid.files)))
 
 
 def grid_from_tile(tile: Tile, options: ReadOptions, bytes_per_cell: float) -> Grid:
@@ -199,6 +200,7 @@ def _assemble(
         _require_data(z, f"All of {layout.name} is sea. Give a lower --sea-level, or none.")
     edge = find_edge(z, options.holes, notes)
     notes += range_notes(z) + (sea_hint(z, edge) if options.sea_level is None else [])
+    files = (file for placed in layout.tiles for file in placed.tile.files)
     return Grid(
         z,
         edge,
@@ -210,7 +212,7 @@ def _assemble(
         profile=_profile(layout, encodings),
         sea=sea,
         holes=options.holes,
-        files=local_paths(file for placed in layout.tiles for file in placed.tile.files),
+        files=input_paths(*dict.fromkeys(files), options.clip),
     )
 
 

@@ -88,23 +88,6 @@ def describe(sources: Sources) -> str:
     return ", ".join(names[:3]) + more
 
 
-def local_paths(addresses: Iterable[str]) -> tuple[str, ...]:
-    """The files on this machine behind paths and GDAL's addresses, as found from any folder."""
-    found = (_local_path(address) for address in dict.fromkeys(addresses))
-    return tuple(dict.fromkeys(os.path.realpath(path) for path in found if path))
-
-
-def _local_path(address: str) -> Path | None:
-    if os.path.lexists(plain := os.path.expanduser(address)):  # noqa: PTH111
-        return Path(plain)
-    if quoted := re.fullmatch(r'\w+:(?:"(.+)"|(.+)):[^:]+', address):  # a variable of a file
-        return _local_path(quoted[1] or quoted[2])
-    if packed := re.fullmatch(r"(?:/vsi(?:zip|gzip|tar|7z)/\{?)+(.+)", address):
-        inner = Path(packed[1].replace("}", ""))
-        return next(filter(os.path.isfile, (inner, *inner.parents)), None)
-    return None
-
-
 def listed(sources: Sources) -> list[str]:
     is_many = isinstance(sources, Iterable) and not isinstance(sources, str)
     given = list(cast(Iterable[FilePath], sources)) if is_many else [cast(FilePath, sources)]
