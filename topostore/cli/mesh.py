@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from topostore.products.mesh.model import Mesh
 
 
-def _threshold(text: str) -> Any:
-    return typer.Option(metavar="M²", help=text, rich_help_panel="Breaklines", show_default=False)
+def _threshold(text: str, metavar: str = "M²") -> Any:
+    return typer.Option(
+        metavar=metavar, help=text, rich_help_panel="Breaklines", show_default=False
+    )
 
 
 def _size(text: str, metavar: str = "METRES") -> Any:
@@ -33,7 +35,16 @@ def mesh(
         float | None, _threshold("Ridges that start between two thalwegs of this area.")
     ] = None,
     min_endorheic_area: Annotated[
-        float | None, _threshold("Ridges that start where a basin of this area spills.")
+        float | None,
+        _threshold("Ridges that start where a depression that collects from this area spills."),
+    ] = None,
+    min_pond_volume: Annotated[
+        float | None,
+        _threshold(
+            "Crests round depressions that hold this; inf for none. Default: 0.1 m over the "
+            "largest element, or less, if no other ridge option is given.",
+            "M³",
+        ),
     ] = None,
     spacing: Annotated[
         float | None, _size("Their size at breaklines. Default: about 1/600 of the width.")
@@ -56,7 +67,7 @@ def mesh(
     from topostore.crs import parse_crs
     from topostore.products.mesh.geopackage import check_geopackage_target
     from topostore.products.mesh.hecras import check_hec_ras_target
-    from topostore.products.mesh.stored import store_mesh
+    from topostore.products.mesh.stored import build_mesh, store_mesh
     from topostore.store.catalog import StoredInputs
 
     check_geopackage_target(out, spare=())  # before a server is started
@@ -66,23 +77,21 @@ def mesh(
     check_geopackage_target(out, spare)
     if hec_ras is not None:
         check_hec_ras_target(hec_ras, parse_crs(info.crs), spare)
+    thresholds = {
+        "min_area": min_area,
+        "min_dispersal_area": min_dispersal_area,
+        "min_junction_area": min_junction_area,
+        "min_endorheic_area": min_endorheic_area,
+        "min_pond_volume": min_pond_volume,
+    }
     with stages() as progress:
-        made = terrain.mesh(
-            min_area,
-            min_dispersal_area,
-            spacing,
-            max_size,
-            min_junction_area=min_junction_area,
-            min_endorheic_area=min_endorheic_area,
-            max_elements=max_elements,
-            store=False,  # not until the files are safe
-            progress=progress,
-        )
+        sizes = spacing, max_size, max_elements
+        made, info = build_mesh(terrain.engine, name, thresholds, *sizes, progress)
         progress("writing")
         made.write(out)
         if hec_ras is not None:
             made.write_hec_ras(hec_ras)
-        if store:
+        if store:  # not until the files are safe
             progress("storing")
             store_mesh(terrain.engine, info, made)
     for note in made.notes:
@@ -100,7 +109,8 @@ def _print_mesh(made: "Mesh", as_json: bool) -> None:
     if as_json:
         counts = {"elements": len(area), "regular_grid_cells": regular, "breaklines": len(lines)}
         fit = {"lengths": lengths, "tolerance": sizes.tolerance, "followed": made.followed}
-        print_json(counts | fit | {"options": made.options})
+        water = {"held": made.held, "ponds": [pond._asdict() for pond in made.ponds]}
+        print_json(counts | fit | water | {"options": made.options})
         return
     used = (f"--{name.replace('_', '-')} {value:.10g}" for name, value in made.options.items())
     print_columns(
@@ -111,5 +121,14 @@ def _print_mesh(made: "Mesh", as_json: bool) -> None:
             ("breaklines", ", ".join(f"{kind} {m:,.0f} m" for kind, m in lengths.items())),
             ("tolerance", f"{sizes.tolerance:.3g} m"),
             ("on edges", f"{made.followed:.2%} of the thalweg and ridge breaklines"),
+            ("water held", _water_held(made)),
         ]
     )
+
+
+def _water_held(made: "Mesh") -> str:
+    if made.held is None:
+        return "the terrain has no depression"
+    count, volume = len(made.ponds), sum(pond.volume for pond in made.ponds)
+    ponds = "its only depression" if count == 1 else f"the {count} largest depressions"
+    return f"{made.held:.2%} of the {volume:,.1f} m³ in {ponds}"

@@ -6,9 +6,15 @@ import shapely
 from affine import Affine
 
 from tests.data import QUEBEC, shared, slow
-from tests.products.mesh.checks import assert_tiles, farthest, share_on_edges
+from tests.products.mesh.checks import (
+    assert_tiles,
+    farthest,
+    largest_depressions,
+    share_on_edges,
+    shares_held,
+)
 from topostore.errors import ConflictError, InputError, LimitError, NotFoundError
-from topostore.products.mesh.stored import store_mesh
+from topostore.products.mesh.stored import build_mesh, store_mesh
 from topostore.vectors import read_features
 
 PLACE = {"transform": Affine(2, 0, 500_000, 0, -2, 5_000_000), "crs": "EPSG:32632"}
@@ -31,11 +37,14 @@ def lines_of(query, function, *arguments):
 
 def test_the_road_embankment_becomes_edges_of_few_elements(real_terrain):
     terrain = real_terrain(QUEBEC)
-    mesh = terrain.mesh(12_000, 3000, 1, 25, min_junction_area=12_000, store=False)
+    areas = {"min_area": 12_000, "min_dispersal_area": 3000, "min_junction_area": 12_000}
+    mesh, _ = build_mesh(terrain.engine, terrain.name, areas | {"min_pond_volume": 10}, 1, 25)
     grid, lines, polygons = terrain.grid(), mesh.breaklines, mesh.elements.geom
     assert 10 * len(polygons) <= grid.cell_count
     assert share_on_edges(lines.geom[lines.kind != "outline"], polygons, 0.001) > 0.99
     assert not mesh.notes
+    ponds = largest_depressions(terrain, 99).query("volume >= 10")
+    assert len(ponds) > 5 and shares_held(mesh, grid, ponds).min() > 0.99
 
     def height(culvert, along):
         points = shapely.line_interpolate_point(culvert, np.clip(along, 0, culvert.length))

@@ -40,29 +40,27 @@ class Ground:
     def areas(self, polygons: Array) -> Array:
         """True m² of small polygons in the CRS."""
         cells = shapely.area(polygons) / abs(self.grid.transform.determinant)
-        rows = self._framed(shapely.get_coordinates(shapely.centroid(polygons)))[:, 1]
+        rows = self.framed(shapely.get_coordinates(shapely.centroid(polygons)))[:, 1]
         return cells * np.interp(rows, np.arange(len(self.grid.z)), self.grid.cell_area)
 
     def lengths(self, lines: Array) -> Array:
         """True metres of lines in the CRS."""
         _, xy, (offsets,) = shapely.to_ragged_array(lines)
-        return ground_lengths(
-            self._framed(xy), offsets.astype(np.int64), self.grid.dx, self.grid.dy
-        )
+        return ground_lengths(self.framed(xy), offsets.astype(np.int64), self.grid.dx, self.grid.dy)
 
     def heights(self, polygons: Array, centres: Array) -> dict[str, Array]:
         """The height at each centre, and of the cells centred in each polygon or under its centre.
 
         The last serves polygons too small to hold the centre of a cell.
         """
-        col, row = np.floor(self._framed(centres) + 0.5).astype(int).T
+        col, row = np.floor(self.framed(centres) + 0.5).astype(int).T
         z = self.grid.z[row, col].astype(float)
         _, xy, offsets = shapely.to_ragged_array(polygons)
-        low, mean, high = zonal_heights(self.grid.z, self._framed(xy), *offsets).T
+        low, mean, high = zonal_heights(self.grid.z, self.framed(xy), *offsets).T
         mean = np.where(np.isnan(mean), z, mean)
         return {"z": z, "z_min": np.fmin(low, z), "z_mean": mean, "z_max": np.fmax(high, z)}
 
-    def _framed(self, points: Array) -> Array:
+    def framed(self, points: Array) -> Array:
         """Columns and rows, whole at cell centres."""
         return _apply(~self.grid.transform, points) + 0.5
 

@@ -1,7 +1,9 @@
 """A finished mesh. Coordinates are in the terrain's CRS, and an id is a position plus one."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from pyproj import CRS
@@ -11,6 +13,9 @@ from topostore.files import FilePath, Inputs
 from topostore.kernels.compiled import Array
 from topostore.products.mesh.sizes import Sizes
 from topostore.products.mesh.voronoi import MAX_SIDES
+
+ENOUGH = 0.95
+"""Below this share of breaklines followed, or of water held, a note warns."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,19 @@ class Breaklines:
         return len(self.geom)
 
 
+class HeldPond(NamedTuple):
+    """One of the terrain's largest depressions, as the mesh sees it."""
+
+    depression_id: int | None
+    """None if the terrain has no depressions layer."""
+    volume: float
+    """The m³ that it holds on the DEM."""
+    held: float
+    """The m³ of those that the mesh holds."""
+    leak: tuple[float, float] | None
+    """Where the rest escapes, in the terrain's CRS."""
+
+
 @dataclass(frozen=True)
 class Mesh:
     elements: Elements
@@ -71,7 +89,9 @@ class Mesh:
     cell_size: float
     """The diagonal of a DEM cell in the CRS."""
     thresholds: dict[str, float] = field(default_factory=dict)
-    """The areas in m² at which the thalwegs and ridges were pruned."""
+    """The areas in m² at which the thalwegs and ridges were pruned, and the least pond's m³."""
+    ponds: tuple[HeldPond, ...] = ()
+    """The five largest outermost depressions."""
     _inputs: Inputs = field(default=(), compare=False)
 
     @property
@@ -80,18 +100,43 @@ class Mesh:
         return self.thresholds | {"spacing": self.sizes.spacing, "max_size": self.sizes.max_size}
 
     @property
+    def held(self) -> float | None:
+        """The share of the water in `ponds` that the mesh holds; None if there is no depression."""
+        if not self.ponds:
+            return None
+        return sum(pond.held for pond in self.ponds) / sum(pond.volume for pond in self.ponds)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         notes = []
         if (self.breaklines.kind == "outline").all():
             notes.append("No thalweg or ridge is a breakline. Try lower thresholds or --spacing.")
-        if self.followed < 0.95:
+        if self.followed < ENOUGH:
             notes.append(
                 f"Only {self.followed:.0%} of the breaklines' length is on element edges. "
                 "Use a smaller --spacing or fewer lines."
             )
+        if self.held is not None and self.held < ENOUGH:
+            notes.append(self._leak_note(self.held))
         if crowded := int((np.diff(self.elements.offsets) > MAX_SIDES).sum()):
             notes.append(f"Elements with more than HEC-RAS's {MAX_SIDES} sides: {crowded}.")
         return tuple(notes)
+
+    def _leak_note(self, held: float) -> str:
+        percent = math.floor(1000 * held) / 10
+        note = f"The mesh leaks: it holds only {percent:g}% of the largest depressions' water."
+        # If more than 5 % is lost, then one of the five ponds loses more than 1 %.
+        notable = (1 - ENOUGH) / len(self.ponds) * sum(pond.volume for pond in self.ponds)
+        leaking = [pond for pond in self.ponds if pond.volume - pond.held >= 0.99 * notable]
+        for depression_id, volume, kept, leak in leaking:
+            name = "A pond" if depression_id is None else f"Depression {depression_id}"
+            place = f" near x {leak[0]:.9g}, y {leak[1]:.9g}" if leak else ""
+            note += f" {name} loses {volume - kept:,.1f} of its {volume:,.1f} m³{place}."
+        smallest = min(pond.volume for pond in leaking)
+        if self.thresholds.get("min_pond_volume", math.inf) <= smallest:
+            return f"{note} Use a smaller --spacing."
+        enough = float(f"{smallest / 2:.1g}")
+        return f"{note} Give --min-pond-volume {enough:.10g} to keep the crests round such ponds."
 
     def write(self, target: FilePath) -> None:
         """Write a GeoPackage with the layers `elements` and `breaklines`."""

@@ -17,6 +17,8 @@ SAMPLES_PER_STEP = 6
 # In spacings: the least distance between nodes, and how far that lets a line move at most.
 NODE_GAP = 0.6
 TOLERANCE = 0.8
+CREST_GAP = 0.78  # spacings; wider, so that a ridge half a diagonal from its crest joins it
+LONGEST_FIXED = 1.1  # spacings; no point in the circle on such a chord is beyond the tolerance
 
 
 class Network(NamedTuple):
@@ -25,6 +27,8 @@ class Network(NamedTuple):
     """Rows of two nodes."""
     line: Array
     """The first of the lines that follow each segment."""
+    is_fixed: Array
+    """Which segments are part of a crest, and so give way to no other."""
 
     @property
     def ends(self) -> Array:
@@ -35,7 +39,9 @@ class Network(NamedTuple):
         return np.linalg.norm(np.diff(self.ends, axis=1)[:, 0], axis=1)
 
     def only(self, segments: Array) -> "Network":
-        return Network(self.nodes, self.segments[segments], self.line[segments])
+        return Network(
+            self.nodes, self.segments[segments], self.line[segments], self.is_fixed[segments]
+        )
 
     def halved(self, segments: Array) -> "Network":
         """With a new node in the middle of each of `segments`, which are distinct indices."""
@@ -47,23 +53,42 @@ class Network(NamedTuple):
             np.vstack((self.nodes, self.ends[segments].mean(axis=1))),
             np.vstack((first_halves, second_halves)),
             np.append(self.line, self.line[segments]),
+            np.append(self.is_fixed, self.is_fixed[segments]),
         )
 
 
-def simplify(lines: Array, outline_count: int, spacing: float) -> Network:
+def simplify(lines: Array, outline_count: int, spacing: float, crests: Array) -> Network:
     """Earlier lines keep their course, and later ones give way. The outline's rings come first.
 
-    No point of a segment is further than `TOLERANCE` spacings from its line.
+    No point of a segment is further than `TOLERANCE` spacings from its line. The `crests` do not
+    move at all, and are numbered after `lines`.
     """
+    fixed = _fixed_network(crests, spacing)
     samples, line, step = _sample(lines, spacing)
-    picked = _pick_nodes(samples, line, step, NODE_GAP * spacing)
-    node = KDTree(samples[picked]).query(samples)[1]
+    picked = _pick_nodes(samples, line, step, spacing, fixed)
+    nodes = np.vstack((fixed.nodes, samples[picked]))
+    node = KDTree(nodes).query(samples)[1]
     moves = np.flatnonzero((node[:-1] != node[1:]) & (line[:-1] == line[1:]))
-    segments = np.column_stack((node[moves], node[moves + 1]))
-    first = np.sort(np.unique(np.sort(segments) @ [len(picked), 1], return_index=True)[1])
-    network = Network(samples[picked], segments[first], line[moves[first]])
-    along_outline = (line[picked][network.segments] < outline_count).all(axis=1)
+    moves = moves[np.maximum(node[moves], node[moves + 1]) >= len(fixed.nodes)]
+    segments = np.vstack((fixed.segments, np.column_stack((node[moves], node[moves + 1]))))
+    of_line = np.append(fixed.line + len(lines), line[moves])
+    first = np.sort(np.unique(np.sort(segments) @ [len(nodes), 1], return_index=True)[1])
+    network = Network(nodes, segments, of_line, of_line >= len(lines)).only(first)
+    network = network.only(np.argsort(network.line, kind="stable"))
+    is_on_outline = np.append(np.zeros(len(fixed.nodes), bool), line[picked] < outline_count)
+    along_outline = is_on_outline[network.segments].all(axis=1)
     return network.only(~along_outline | (network.line < outline_count))
+
+
+def _fixed_network(lines: Array, spacing: float) -> Network:
+    divided = shapely.segmentize(lines, LONGEST_FIXED * spacing)
+    vertices, line = shapely.get_coordinates(divided, return_index=True)
+    # Lines that run together are divided alike, up to rounding.
+    rounded = np.round(vertices / spacing, 5)
+    _, first, node = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
+    starts = np.flatnonzero((line[:-1] == line[1:]) & (node[:-1] != node[1:]))
+    segments = node[starts[:, None] + [0, 1]]
+    return Network(vertices[first], segments, line[starts], np.ones(len(starts), bool))
 
 
 def _sample(lines: Array, spacing: float) -> tuple[Array, Array, Array]:
@@ -79,15 +104,21 @@ def _sample(lines: Array, spacing: float) -> tuple[Array, Array, Array]:
     return samples, line, step
 
 
-def _pick_nodes(samples: Array, line: Array, step: Array, gap: float) -> Array:
+def _pick_nodes(samples: Array, line: Array, step: Array, spacing: float, fixed: Network) -> Array:
     """Line by line, take a sample at every spacing and then any that is still far from a node."""
     tree = KDTree(samples)
     is_blocked, is_node = np.zeros((2, len(samples)), bool)
+    for centres, radii in (
+        (fixed.nodes, CREST_GAP * spacing),
+        (fixed.ends.mean(axis=1), fixed.lengths / 2),
+    ):
+        for near in tree.query_ball_point(centres, radii):
+            is_blocked[near] = True
     for sample in np.lexsort((step % SAMPLES_PER_STEP > 0, line)).tolist():
         if is_blocked[sample]:
             continue
         is_node[sample] = True
-        is_blocked[tree.query_ball_point(samples[sample], gap)] = True
+        is_blocked[tree.query_ball_point(samples[sample], NODE_GAP * spacing)] = True
         before = sample - SAMPLES_PER_STEP
         if step[sample] >= SAMPLES_PER_STEP and is_node[before]:
             # A later node in the circle on this chord would pull the line aside.

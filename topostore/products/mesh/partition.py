@@ -18,6 +18,8 @@ from topostore.products.mesh.tiling import shared_sides, tile
 from topostore.products.mesh.voronoi import SAME_POINT, few_sided_voronoi
 from topostore.progress import Progress, silent
 
+NO_LINES = np.empty(0, object)
+
 
 def partition(
     grid: Grid,
@@ -25,17 +27,23 @@ def partition(
     lines: dict[str, list[Array]],
     sizes: Sizes,
     progress: Progress = silent,
+    crests: Array = NO_LINES,
 ) -> Mesh:
-    """`lines` are sets of linestrings in the CRS, by kind. Later ones give way to earlier ones."""
+    """`lines` are sets of linestrings in the CRS, by kind. Later ones give way to earlier ones.
+
+    All give way to the `crests`, which are ridges that are followed exactly.
+    """
     ground, spacing = Ground(grid, outline), sizes.spacing
     progress("breaklines")
     shapely.prepare(outline)
     rings = shapely.get_parts(outline.boundary)
     sets = [("outline", rings), *((kind, _joined(one)) for kind in lines for one in lines[kind])]
-    kinds = np.concatenate([np.repeat(kind, len(one)) for kind, one in sets])
+    kinds = np.concatenate([np.repeat(kind, len(one)) for kind, one in (*sets, ("ridge", crests))])
     in_metres = shapely.transform(np.concatenate([one for _, one in sets]), ground.to_metres)
-    sizes.check(shapely.envelope(ground.region).area, shapely.length(in_metres).sum())
-    network = simplify(in_metres, len(rings), spacing)
+    crests = shapely.transform(crests, ground.to_metres)
+    length = shapely.length(in_metres).sum() + shapely.length(crests).sum()
+    sizes.check(shapely.envelope(ground.region).area, length)
+    network = simplify(in_metres, len(rings), spacing, crests)
     inner, rim = network.only(network.line >= len(rings)), network.only(network.line < len(rings))
 
     progress("elements")

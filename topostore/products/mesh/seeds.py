@@ -53,15 +53,28 @@ class Circles:
 
 def breakline_seeds(network: Network, ground: Ground, spacing: float) -> tuple[Array, Circles]:
     """Circles that crowd each other or the outline shrink, and then their segments are halved."""
+    is_on_crest = np.zeros(len(network.nodes), bool)
+    is_on_crest[network.segments[network.is_fixed]] = True
+    shortest = SHORTEST_SEGMENT * spacing
+    finest = min(shortest, SHORTEST_SEGMENT * min(ground.grid.unit_size))
     for halvings_left in range(HALVINGS, -1, -1):
-        seeds, circles, intruders, crowded = _fit_circles(network, ground)
-        lengths = network.lengths
-        is_longest = lengths[:, None] >= 0.9 * _longest_at_nodes(network)[network.segments]
-        to_halve = (crowded[network.segments] & is_longest).any(axis=1)
-        to_halve &= lengths >= 2 * SHORTEST_SEGMENT * spacing
+        seeds, circles, intruders, clashes = _fit_circles(network, ground)
+        lengths, longest = network.lengths, _longest_at_nodes(network)
+        largest = clashes[np.arange(len(clashes)), longest[clashes].argmax(axis=1)]
+        # A crest may turn at every cell, whatever the spacing, and its surroundings must follow.
+        least = np.full(len(longest), np.inf)
+        is_at_crest = is_on_crest[clashes].any(axis=1)
+        np.minimum.at(least, largest, np.where(is_at_crest, finest, shortest))
+        is_longest = lengths[:, None] >= 0.9 * longest[network.segments]
+        to_halve = (is_longest & (lengths[:, None] >= 2 * least[network.segments])).any(axis=1)
         if not (halvings_left and to_halve.any()):
             break
+        is_on_crest = np.append(is_on_crest, network.is_fixed[to_halve])
         network = network.halved(np.flatnonzero(to_halve))
+    # What still crowds a crest gives way to it.
+    is_in_the_way = np.isin(network.segments, clashes[is_at_crest]).any(axis=1) & ~network.is_fixed
+    if is_in_the_way.any():
+        seeds, circles, intruders, _ = _fit_circles(network.only(~is_in_the_way), ground)
     return seeds[~intruders], circles
 
 
@@ -72,7 +85,7 @@ def _longest_at_nodes(network: Network) -> Array:
 
 
 def _fit_circles(network: Network, ground: Ground) -> tuple[Array, Circles, Array, Array]:
-    """Seeds and circles; the seeds that are still in the way, and the nodes to blame for it."""
+    """Seeds and circles; the seeds still in the way, and the three nodes of each clash."""
     longest, ends = _longest_at_nodes(network), np.repeat(network.segments, 2, axis=0)
     shrunk = np.zeros(len(longest), int)
     is_on_data = ground.has_data(network.ends.mean(axis=1)).repeat(2)
@@ -88,9 +101,7 @@ def _fit_circles(network: Network, ground: Ground) -> tuple[Array, Circles, Arra
         if not len(can_shrink):
             break
         shrunk[can_shrink] += 1
-    largest = clashes[np.arange(len(clashes)), longest[clashes].argmax(axis=1)]
-    intruders = np.bincount(seed, minlength=len(seeds)) > 0
-    return seeds, circles, intruders, np.bincount(largest, minlength=len(longest)) > 0
+    return seeds, circles, np.bincount(seed, minlength=len(seeds)) > 0, clashes
 
 
 def _crossings(network: Network, radii: Array) -> Array:

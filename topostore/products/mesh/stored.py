@@ -2,23 +2,36 @@
 
 import math
 from dataclasses import replace
+from decimal import ROUND_DOWN, Context
 
 import numpy as np
 import shapely
 from sqlalchemy import Engine
 
+from topostore.errors import InputError
 from topostore.extraction.columns import Geometries, Labels, Lists, Tables, row_ids
+from topostore.extraction.drainage import drain
+from topostore.grid import Grid
 from topostore.kernels.compiled import Array
+from topostore.products.mesh.crests import pond_crests
+from topostore.products.mesh.ground import Ground
 from topostore.products.mesh.model import Mesh
 from topostore.products.mesh.partition import partition
+from topostore.products.mesh.ponds import MEASURED, Pond, held_ponds, largest_ponds
 from topostore.products.mesh.sizes import MAX_ELEMENTS, Sizes
 from topostore.progress import Progress, silent
 from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, session, terrain_info
 from topostore.store.loader import store_layer
+from topostore.store.queries import as_number
 from topostore.store.stored_grid import stored_grid
 
 DEFAULT_SHARE = 0.01
 """The default thresholds, as a part of the terrain's area."""
+POND_DEPTH = 0.1
+"""By default, a pond matters if it would cover the largest element so many metres deep."""
+NEGLIGIBLE_POND = 0.002
+"""The part of the measured ponds' water below which one of them does not lower that default."""
+BYTES_PER_CELL = 40
 
 _PRUNINGS = {
     "min_area": ("thalweg", "topo.thalwegs(%s, %s)"),
@@ -37,21 +50,72 @@ def build_mesh(
     max_elements: int | None = None,
     progress: Progress = silent,
 ) -> tuple[Mesh, TerrainInfo]:
-    """`thresholds` has the keys of `_PRUNINGS`. Returns the terrain as it was read, too."""
+    """`thresholds` has the keys of `_PRUNINGS`, and `min_pond_volume`.
+
+    Returns the terrain as it was read, too.
+    """
+    areas = dict(thresholds)
+    min_volume = areas.pop("min_pond_volume", None)
+    if min_volume is not None and not as_number(min_volume, "min_pond_volume") >= 0:
+        raise InputError(f"--min-pond-volume must be a volume in m³, not {min_volume}.")
+    has_ridge_option = any(
+        area is not None and _PRUNINGS[option][0] == "ridge" for option, area in areas.items()
+    )
     with session(engine) as connection, connection.transaction():
         info = terrain_info(connection, name)
         limit = MAX_ELEMENTS if max_elements is None else max_elements
         sizes = Sizes.suited_to(info.area, info.cell_count, spacing, max_size, limit)
         sizes.check(info.area, 0)
         progress("reading")
-        chosen = _with_defaults(thresholds, info)
+        chosen = _with_defaults(areas, info)
         lines, length = _pruned_lines(connection, name, chosen)
         sizes.check(info.area, length)
         query = "SELECT ST_AsBinary(geom) FROM topo.terrain WHERE id = %s"
         outline = shapely.from_wkb(next(connection.execute(query, [info.id], binary=True))[0])
-        grid = stored_grid(connection, info)
-    mesh = partition(grid, outline, lines, sizes, progress)
-    return replace(mesh, thresholds=chosen, _inputs=StoredInputs(engine)), info
+        grid = stored_grid(connection, info, BYTES_PER_CELL)
+        ponds = _stored_ponds(connection, info, grid) if "depressions" in info.layers else None
+
+    progress("ponds")
+    # Culverts are left out: a mesh has none, and must keep the embankment above them.
+    drainage = drain(grid, info.options.get("flow", "d8-ltd"))
+    ponds = largest_ponds(grid, drainage) if ponds is None else ponds
+    if min_volume is None:
+        min_volume = math.inf if has_ridge_option else _default_pond_volume(ponds, sizes)
+    crests = pond_crests(grid, drainage, float(min_volume), sizes)
+    del drainage
+    if min_volume != math.inf:
+        chosen["min_pond_volume"] = float(min_volume)
+
+    mesh = partition(grid, outline, lines, sizes, progress, crests)
+    progress("water held")
+    held = held_ponds(ponds, mesh.elements, Ground(grid, outline))
+    return replace(mesh, thresholds=chosen, ponds=held, _inputs=StoredInputs(engine)), info
+
+
+def _stored_ponds(connection: Connection, terrain: TerrainInfo, grid: Grid) -> list[Pond]:
+    query = """
+        SELECT pond.id, pond.spill_z, pond.volume,
+               array_agg(ARRAY[ST_X(leaf.geom), ST_Y(leaf.geom)])
+        FROM (SELECT * FROM topo.depression WHERE terrain_id = %(id)s AND parent_id IS NULL
+              AND volume > 0 ORDER BY volume DESC, id LIMIT %(count)s) AS pond
+        JOIN topo.depression AS leaf
+          ON leaf.terrain_id = %(id)s AND leaf.id BETWEEN pond.id AND pond.last_id AND leaf.is_leaf
+        GROUP BY 1, 2, 3 ORDER BY 3 DESC, 1"""
+    rows = connection.execute(query, {"id": terrain.id, "count": MEASURED}, binary=True).fetchall()
+    ponds = []
+    for depression_id, level, volume, pits in rows:
+        col, row = np.floor(~grid.transform @ tuple(np.transpose(pits))).astype(int) + 1
+        ponds.append(Pond(depression_id, level, volume, row * grid.z.shape[1] + col))
+    return ponds
+
+
+def _default_pond_volume(ponds: list[Pond], sizes: Sizes) -> float:
+    """Low enough for the measured ponds, and rounded down to two digits."""
+    volume = POND_DEPTH * sizes.max_size * sizes.max_size
+    if ponds:
+        negligible = NEGLIGIBLE_POND * sum(pond.volume for pond in ponds)
+        volume = min(volume, max(0.999 * ponds[-1].volume, negligible))
+    return float(Context(2, ROUND_DOWN).create_decimal(f"{volume:.12g}"))
 
 
 def _with_defaults(given: dict[str, float | None], info: TerrainInfo) -> dict[str, float]:

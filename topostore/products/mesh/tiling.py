@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from topostore.kernels.compiled import Array
+from topostore.kernels.lattice import NONE
 from topostore.products.mesh.ground import Ground
 from topostore.products.mesh.voronoi import Diagram, groups
 
@@ -50,16 +51,25 @@ def _join_seedless(pieces: Array, centres: Array) -> tuple[Array, Array]:
     return joined, centres
 
 
-def shared_sides(polygons: Array) -> tuple[Array, Array]:
-    """Each pair of neighbours, both ways round and sorted, and the length of their border."""
+def sides(polygons: Array) -> tuple[Array, Array]:
+    """Both ends of each side, and its two polygons. On the outline the second is `NONE`."""
     rings, of_ring = shapely.get_rings(polygons, return_index=True)
     xy, ring = shapely.get_coordinates(rings, return_index=True)
     starts = np.flatnonzero(ring[:-1] == ring[1:])
     doubled_middle = xy[starts] + xy[starts + 1]
     order = np.lexsort(doubled_middle.T)
+    starts = starts[order]
     twins = np.flatnonzero((np.diff(doubled_middle[order], axis=0) == 0).all(axis=1))
-    one, other = starts[order[twins]], starts[order[twins + 1]]
-    a, b, count = of_ring[ring[one]], of_ring[ring[other]], len(polygons)
+    pairs = np.column_stack((of_ring[ring[starts]], np.full(len(starts), NONE)))
+    pairs[twins, 1] = pairs[twins + 1, 0]
+    return xy[np.delete(starts, twins + 1)[:, None] + [0, 1]], np.delete(pairs, twins + 1, axis=0)
+
+
+def shared_sides(polygons: Array) -> tuple[Array, Array]:
+    """Each pair of neighbours, both ways round and sorted, and the length of their border."""
+    ends, pairs = sides(polygons)
+    is_shared, count = pairs[:, 1] != NONE, len(polygons)
+    (a, b), (start, end) = pairs[is_shared].T, ends[is_shared].swapaxes(0, 1)
     keys, pair = np.unique(np.append(a * count + b, b * count + a), return_inverse=True)
-    length = np.tile(np.linalg.norm(xy[one + 1] - xy[one], axis=1), 2)
+    length = np.tile(np.linalg.norm(end - start, axis=1), 2)
     return np.column_stack(np.divmod(keys, count)), np.bincount(pair, length, len(keys))

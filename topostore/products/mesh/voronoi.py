@@ -119,7 +119,10 @@ def _dividing_seeds(
     cell, reach = np.tile(cell[is_crowded], len(REACHES)), REACHES.repeat(len(to_corner))
     step = reach[:, None] * np.tile(to_corner, (len(REACHES), 1))
     points, distance = seeds[cell] + step, np.linalg.norm(step, axis=1)
-    fits = ground.has_data(points) & circles.exclude(points) & (distance > spacing / 5)
+    least = min(
+        spacing / 5, min(ground.grid.unit_size) / 2
+    )  # at crests, elements may be a cell wide
+    fits = ground.has_data(points) & circles.exclude(points) & (distance > least)
     farthest_first = np.flatnonzero(fits)[np.lexsort((-distance[fits], reach[fits]))]
     chosen = farthest_first[np.unique(cell[farthest_first], return_index=True)[1]]
     points = points[chosen]
