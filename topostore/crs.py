@@ -71,7 +71,8 @@ def authority_codes(crs: CRS) -> list[tuple[str, str]]:
 
 def datum_shift(crs: CRS) -> list[float]:
     """The seven numbers that lead to WGS 84, if the CRS states them."""
-    shift = crs.coordinate_operation.towgs84 if crs.is_bound and crs.coordinate_operation else []
+    operation = crs.coordinate_operation if crs.is_bound else None
+    shift = list(operation.towgs84) if operation else []
     return [*shift, *[0.0] * (7 - len(shift))] if shift else []
 
 
@@ -127,11 +128,11 @@ def _is_rounding_of(crs: CRS, registered: CRS) -> bool:
     ours, theirs = crs.coordinate_operation, registered.coordinate_operation
     if not (ours and theirs and crs.geodetic_crs and registered.geodetic_crs):
         return False
-    if ours.method_name != theirs.method_name or len(ours.params) != len(theirs.params):
+    values = {p.name: float(p.value) * p.unit_conversion_factor for p in theirs.params}
+    if ours.method_name != theirs.method_name or {p.name for p in ours.params} != values.keys():
         return False
-    values = {p.name: p.value * p.unit_conversion_factor for p in theirs.params}
     for p in ours.params:
-        error = abs(p.value * p.unit_conversion_factor - values.get(p.name, math.inf))
+        error = abs(float(p.value) * p.unit_conversion_factor - values[p.name])
         if error > ROUNDING.get(p.unit_category, 0):
             return False
     units = (one.axis_info[0].unit_conversion_factor for one in (crs, registered))

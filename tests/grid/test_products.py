@@ -52,6 +52,12 @@ def test_companions_in_a_list_in_colour_and_beyond_the_dem(tmp_path):
     assert_same(read_grid(sorted(tmp_path.iterdir(), reverse=True)))
 
 
+def test_a_surface_model_is_no_tile_of_a_terrain_model(tmp_path):
+    put(tmp_path, "a_dtm.tif")
+    put(tmp_path, "b_dsm.tif", transform=EAST)
+    assert_same(read_grid(tmp_path))
+
+
 def test_a_name_alone_drops_no_tile(tmp_path):
     put(tmp_path, "coast.tif")
     put(tmp_path, "north_slope.tif", transform=EAST)

@@ -79,7 +79,7 @@ def _companions(
         if not own <= proven and (
             isinstance(raster, InputError)
             or not tiles
-            or (all_say_dem and not words[at] & (GROUND | SURFACE))
+            or (all_say_dem and not words[at] & ((GROUND | SURFACE) - marks))
             or mostly_overlap(boxes, raster.bounds).any()
             or not same_crs(raster.crs, tiles[0].crs)
         ):

@@ -146,7 +146,8 @@ def _transform(array: Any, mapping: dict[str, Any], name: str) -> Affine | None:
         a, d = (centres[:, 0, -1] - first) / (cols - 1)
         b, e = (centres[:, -1, 0] - first) / (rows - 1)
         t = Affine(a, b, first[0], d, e, first[1])
-        even = t @ tuple(np.meshgrid(np.arange(cols), np.arange(rows)))
+        row, col = np.indices((rows, cols))
+        even = t.c + a * col + b * row, t.f + d * col + e * row
         if np.allclose(even, centres, 0, abs(t.determinant) ** 0.5 / 100):
             return t @ Affine.translation(-0.5, -0.5)
     if any(coordinate.ndim == 2 for coordinate in array.coords.values()):

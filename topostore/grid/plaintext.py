@@ -98,8 +98,9 @@ def sidecar(source: Source, ending: str) -> bytes:
 def sidecar_files(source: Source) -> tuple[str, ...]:
     """The source, and those that it has."""
     plain = Path(str(source.path).removesuffix(".gz"))
-    beside = (plain.with_suffix(".prj"), plain.with_suffix(".PRJ"), f"{plain}.aux.xml")
-    return (str(source.path), *(() if source.member else map(str, filter(os.path.exists, beside))))
+    beside = (plain.with_suffix(".prj"), plain.with_suffix(".PRJ"), Path(f"{plain}.aux.xml"))
+    found = () if source.member else filter(os.path.lexists, beside)
+    return tuple(str(file) for file in (source.path, *found))
 
 
 def sidecar_crs(source: Source, notes: list[str]) -> CRS | None:

@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from topostore.grid.datasets import gdal
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def cores() -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topostore.kernels.compiled import Array, kernel
+from topostore.kernels.compiled import Array, int64, kernel
 
 # Up to these limits digits and power are exact floats, so one operation rounds correctly
 # (Clinger 1990, "How to read floating point numbers accurately").
@@ -55,6 +55,6 @@ def _sign(text: Array, at: int) -> tuple[int, int]:
 @kernel
 def _digits(text: Array, at: int, number: int) -> tuple[int, int]:
     while ZERO <= text[at] <= NINE:
-        number = min(number * 10 + (np.int64(text[at]) - ZERO), MOST_DIGITS)
+        number = min(number * 10 + (int64(text[at]) - ZERO), MOST_DIGITS)
         at += 1
     return number, at
