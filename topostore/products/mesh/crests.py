@@ -45,7 +45,7 @@ def pond_crests(grid: Grid, drainage: Drainage, min_volume: float, sizes: Sizes)
         return np.empty(0, object)
     ends = np.stack((cells[steps], cells[steps + 1]), axis=1).astype(float)
     # A step off the data stops at the outline.
-    is_off = np.isnan(z[steps[:, None] + [0, 1]])
+    is_off = np.isnan(z[np.column_stack((steps, steps + 1))])
     ends = np.where(is_off[..., None], ends.mean(axis=1, keepdims=True), ends)
     is_first = np.append(True, (np.diff(steps) > 1) | is_off[1:, 0])
     firsts = np.flatnonzero(is_first)

@@ -87,7 +87,7 @@ def _fixed_network(lines: Array, spacing: float) -> Network:
     rounded = np.round(vertices / spacing, 5)
     _, first, node = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
     starts = np.flatnonzero((line[:-1] == line[1:]) & (node[:-1] != node[1:]))
-    segments = node[starts[:, None] + [0, 1]]
+    segments = node[np.column_stack((starts, starts + 1))]
     return Network(vertices[first], segments, line[starts], np.ones(len(starts), bool))
 
 

@@ -76,8 +76,10 @@ def held_ponds(ponds: list[Pond], elements: Elements, ground: Ground) -> tuple[H
         full = (pond.level - z[cells].astype(float)) @ grid.cell_area[row]
         share = float(depth @ grid.cell_area[row] / full)
         # Water escapes by an element that lies both in the pond and on lower ground beyond its rim.
-        ways_out = sill_cell[np.isin(pairs, element[levels[element] < pond.level]).any(axis=1)]
-        ways_out = ways_out[(z[ways_out] < pond.level) & ~np.isin(ways_out, cells)]
+        is_in_pond = np.isin(sill_cell, cells)
+        wet = np.union1d(element, pairs[is_in_pond & ~is_outline])
+        is_way_out = np.isin(pairs, wet[levels[wet] < pond.level]).any(axis=1) & ~is_in_pond
+        ways_out = sill_cell[is_way_out & (z[sill_cell] < np.float64(pond.level))]
         leak = None
         if len(ways_out):
             x, y = grid.xy(*np.divmod(ways_out[z[ways_out].argmin()], grid.z.shape[1]))
