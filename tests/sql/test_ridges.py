@@ -154,6 +154,8 @@ WHERE terrain_id = %s AND endorheic_area > (
 def test_endorheic_area_is_that_of_the_depression_that_spills_there(name, real_terrain, query):
     info = real_terrain(name).info
     spills, feet = (np.array(query(statement, info.id)) for statement in (SPILLS, FEET))
+    spilling = "SELECT count(*) FROM topo.saddle WHERE terrain_id = %s AND is_spilling"
+    assert query(spilling, info.id) == [(len(spills),)]
     spills = spills[spills[:, 2] >= info.min_area]
     assert len(spills) > 50
     distance = np.hypot(*(feet[:, None, :2] - spills[:, :2]).T)

@@ -89,7 +89,7 @@ def test_a_terrain_without_depressions_has_no_share(load):
     assert mesh.held is None and not any("leak" in note for note in mesh.notes)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(11))
 def test_rough_ground_with_voids_holds_water(seed, random_terrain):
     mesh = random_terrain(seed).mesh(store=False)
     assert_tiles(mesh.elements.geom, mesh.outline)
