@@ -238,14 +238,24 @@ def water_levels(s):
     return level, tuple(s.lattice(s.nodes)[nodes].T // 2)
 
 
-def check_puddles_rise_to_the_fill(s):
+def check_puddles_are_the_depressions(s):
     z = s.grid.z.astype(float)
     wall = np.nanmax(z) + 1
     z[~s.valid] = wall
     filled = reconstruction(np.where(s.grid.edge, z, wall), z, "erosion")
     level, cells = water_levels(s)
     assert (level == filled[cells]).all()
-    assert (s.nodes.puddle[s.nodes.kind == "pit"] >= 0).all()
+    # A puddle is one body of water, and every body of water is a puddle.
+    body, count = ndimage.label(filled > z, np.ones((3, 3)))
+    nodes = np.isin(s.nodes.kind, ("pit", "saddle", "confluence"))
+    is_under = body[cells] > 0
+    pairs = set(zip(body[cells][is_under], s.nodes.puddle[nodes][is_under], strict=True))
+    assert len(pairs) == len({puddle for _, puddle in pairs}) == len(s.puddles) == count
+    assert is_under[s.nodes.kind[nodes] == "pit"].all(), "a pit holds no water"
+    assert set(np.flatnonzero(nodes)[~is_under & (s.nodes.puddle[nodes] >= 0)]) == set(
+        s.puddles.outlet_node
+    )
+    assert (s.nodes.z[s.puddles.outlet_node] == s.puddles.spill_z).all()
     assert (s.nodes.kind[s.puddles.outlet_node] == "saddle").all()
     assert (s.nodes.puddle[s.puddles.pouring_node] != np.arange(len(s.puddles))).all()
 

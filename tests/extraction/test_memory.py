@@ -62,6 +62,7 @@ def test_roughness_counts_what_the_surface_network_finds():
     assert 0.5 < nodes["multiplicity"].sum() / NOISE.size / ground.saddles < 1
     assert ground.pits == pytest.approx(1 / 9, rel=0.1)
     assert memory.roughness(grid_from_array(BOWL)) == (1 / BOWL.size, 0)
+    assert memory.roughness(grid_from_array(np.round(BOWL / 4))).saddles == 0
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
 from affine import Affine
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from tests.data import DEMS, QUEBEC, shared, slow_but
@@ -38,14 +41,34 @@ def test_real_networks_are_sound(name):
 def test_ragged_networks_are_sound(seed):
     s = surface(ragged(seed), distributaries=seed % 2 == 1)
     check_network(s)
-    checks.check_puddles_rise_to_the_fill(s)
+    checks.check_puddles_are_the_depressions(s)
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_ragged_networks_with_walls_are_sound(seed):
     s = surface(ragged(seed), "barrier")
     check_network(s, islands=len(set(s.shores.ring[~s.shores.is_hole])))
-    checks.check_puddles_rise_to_the_fill(s)
+    checks.check_puddles_are_the_depressions(s)
+
+
+def closed(z, seed, share):
+    """Water leaves by a coast, on this share of the void, or by an island's lowest shore."""
+    grid = grid_from_array(z, options=ReadOptions(holes="barrier" if seed % 5 == 0 else "outlet"))
+    around, is_void = np.ones((3, 3)), np.isnan(grid.z)
+    sea = is_void & (np.random.default_rng(seed).random(is_void.shape) < share)
+    edge = grid.edge & ndimage.binary_dilation(sea, around) & (grid.holes == "outlet")
+    island, count = ndimage.label(~is_void, around)
+    for shut in np.setdiff1d(np.arange(1, count + 1), island[edge]):
+        edge.flat[np.where((island == shut) & grid.edge, grid.z, np.inf).argmin()] = True
+    return replace(grid, edge=edge)
+
+
+@pytest.mark.parametrize("share", [0, 0.1, 0.5])
+@pytest.mark.parametrize("seed", range(20))
+def test_networks_with_closed_edges_are_sound(seed, share):
+    s = Surface(closed(ragged(seed), seed, share))
+    check_network(s, islands=len(set(s.shores.ring[~s.shores.is_hole])))
+    checks.check_puddles_are_the_depressions(s)
 
 
 SHAPES = {
@@ -89,13 +112,13 @@ def test_a_wall_holds_water_back_and_a_hole_lets_it_out():
 
 def test_fifty_thousand_nested_pits():
     count = 50_000
-    z = np.full((3, 2 * count + 1), 1e6)
+    z = np.full((3, 2 * count + 1), 1000.0)
     z[1, 1::2] = 0
-    z[1, 2::2] = np.arange(1, count + 1)
+    z[1, 2::2] = np.arange(1, count + 1) / 64
     s = surface(z)
     checks.check_flow(s)
     checks.check_euler(s, islands=1)
-    assert s.puddles.spill_z.tolist() == [count]
+    assert s.puddles.spill_z.tolist() == [count / 64]
     assert np.count_nonzero(s.nodes.puddle[s.nodes.kind == "pit"] == 0) == count
 
 
@@ -130,7 +153,7 @@ def test_quebec_agrees_with_the_authors_program_and_with_whitebox():
     s = Surface(read_grid(shared(QUEBEC)))
     counts = (s.count("pit"), s.count("saddle"), s.count("peak"), len(s.puddles), len(s.thalwegs))
     assert counts == pytest.approx((1356, 4027, 2698, 1253, 11753), rel=0.005)
-    checks.check_puddles_rise_to_the_fill(s)
+    checks.check_puddles_are_the_depressions(s)
 
     name = f"expected/{QUEBEC.removesuffix('.tif')}.whitebox_breach_d8.csv"
     cells = np.loadtxt(shared(name), delimiter=",", skiprows=1)

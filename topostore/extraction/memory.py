@@ -84,8 +84,8 @@ def roughness(grid: Grid) -> Roughness:
     ring = np.array(
         [z[rows + r, 1 + c :][:, :width] for r, c in zip(ROW_STEP, COL_STEP, strict=True)]
     )
-    # Of equal cells, the first in reading order is the lower.
-    is_lower = np.concatenate((ring[:4] < own, ring[4:] <= own))
+    is_lower = ring < own  # a flat leans toward its exits, so ties make few saddles
     changes = np.count_nonzero(is_lower != np.roll(is_lower, 1, axis=0), axis=0)
-    is_pit = ~is_lower.any(axis=0) & ~np.isnan(own)
+    # Only the first cell of a flat, in reading order, may count as its pit.
+    is_pit = ~is_lower.any(axis=0) & ~(ring[4:] == own).any(axis=0) & ~np.isnan(own)
     return Roughness(float(is_pit.mean()), float(np.maximum(changes // 2 - 1, 0).mean()))

@@ -36,7 +36,7 @@ def surface_tables(
     """
     progress("surface network")
     ends = np.reshape(culverts, (-1, 2)).astype(np.int64)
-    network = trace_network(grid, np.append(ends, sinks).astype(np.int64))
+    network = trace_network(grid, ends.ravel(), np.asarray(sinks, np.int64))
     yield "hill", _hills(grid, network)
 
     progress("dales and puddles")

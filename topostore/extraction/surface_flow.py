@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topostore.extraction.surface_network import JUNCTION, OUTSIDE, PIT, Network
+from topostore.extraction.surface_network import CONFLUENCE, JUNCTION, OUTSIDE, PIT, Network
 from topostore.kernels.compiled import Array
 from topostore.kernels.forest import Numbering, depth_first
 from topostore.kernels.lattice import NONE
@@ -14,6 +14,7 @@ from topostore.kernels.surface.flow import (
     Graph,
     accumulate,
     direct_flow,
+    pools,
     shares,
     steepest_links,
 )
@@ -85,7 +86,7 @@ def route(
         pit[network.thalwegs.end],
         np.where(enters_culvert, receiver[receiver], NONE)[:node_count],
         sinks,
-        _puddles(graph, flow, receiver, node_count),
+        _puddles(graph, flow, receiver, kind[:node_count]),
     )
 
 
@@ -99,6 +100,7 @@ def _graph(network: Network, node_count: int, culverts: Culverts) -> Graph:
     ends = (np.append(thalwegs.start, middles), np.append(thalwegs.end, sides))
     return Graph(
         np.append(network.nodes.z[:node_count], floor),
+        np.pad(network.tie, (0, len(floor)), "maximum"),
         np.column_stack(ends).astype(np.int32),
         np.pad(z[offsets[:-1]].astype(np.float64) - z[offsets[1:] - 1], (0, len(sides))),
         np.pad(network.thalweg_length, (0, len(sides))),
@@ -123,14 +125,21 @@ def _pits(graph: Graph, count: int) -> Array:
     return roots(np.where(steepest == NONE, np.int32(NONE), lower[steepest]))
 
 
-def _puddles(graph: Graph, flow: Flow, receiver: Array, node_count: int) -> Puddles:
-    outlet = flow.outlet[:node_count]
-    spills = np.unique(outlet[outlet != NONE])
-    of_node = np.where(outlet == NONE, NONE, np.searchsorted(spills, outlet))
+def _puddles(graph: Graph, flow: Flow, receiver: Array, kind: Array) -> Puddles:
+    node_count = len(kind)
+    pool = pools(graph, flow)
+    deep = np.unique(pool[:node_count][pool[:node_count] != NONE])
+    # Where the way out is level, the water may pass confluences before it comes to the saddle.
+    is_passed = np.pad(kind == CONFLUENCE, (0, len(pool) - node_count))
+    is_passed &= graph.z[receiver] == graph.z
+    spills = roots(np.where(is_passed, receiver, np.int32(NONE)))[flow.outlet[deep]]
+    of_node = np.where(np.isin(pool, deep), np.searchsorted(deep, pool), NONE)
+    outlets, first_puddle = np.unique(spills, return_index=True)
+    of_node[outlets] = first_puddle
     # A culvert is no node of the network: the nodes on its two sides stand for it.
     feeder = np.arange(len(receiver))
     entering = np.flatnonzero(flow.target >= node_count)
     feeder[flow.target[entering]] = flow.source[entering]
     pouring = receiver[spills]
     pouring = np.where(pouring >= node_count, receiver[pouring], pouring)
-    return Puddles(feeder[spills], pouring, graph.z[spills], of_node)
+    return Puddles(feeder[spills], pouring, graph.z[spills], of_node[:node_count])

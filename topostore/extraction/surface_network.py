@@ -5,18 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from topostore.extraction.drainage import drain
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
-from topostore.kernels.lattice import NONE
+from topostore.kernels.flow import accumulate, label_upstream
+from topostore.kernels.lattice import NONE, OUTLET
+from topostore.kernels.surface.divides import pull_of_divides
 from topostore.kernels.surface.faces import Faces, bound_faces
 from topostore.kernels.surface.lines import Lines, lengths, place
 from topostore.kernels.surface.ridges import Ridges, trace_ridges
 from topostore.kernels.surface.shores import Shores
 from topostore.kernels.surface.thalwegs import Thalwegs, nodes_below, trace_thalwegs
+from topostore.kernels.surface.ties import rank_ties
 from topostore.kernels.surface.triangulation import triangulate
 
 NODE_KINDS = ("pit", "confluence", "saddle", "outside", "junction", "peak")
 PIT, CONFLUENCE, SADDLE, OUTSIDE, JUNCTION, PEAK = range(len(NODE_KINDS))
+
+_LEAST_LEVEL_SHARE = 0.01
+"""With fewer cells than this as high as the next, ties decide too little to be worth a guide."""
 
 
 class Nodes(NamedTuple):
@@ -45,6 +52,8 @@ class Network:
     """Positions are on the lattice of half cells, and a dale is known by its thalweg."""
 
     nodes: Nodes
+    tie: Array
+    """The order in which water reaches the ends of thalwegs that are of equal height."""
     thalwegs: Edges
     thalweg_length: Array
     ridges: Edges
@@ -64,12 +73,21 @@ class Network:
         return bound_faces(edges.lines, *sides, self.shores, self.wall_hill, self.shape)
 
 
-def trace_network(grid: Grid, cells: Array) -> Network:
-    """The network, and the nodes to which `cells` drain. It keeps no array the size of the grid."""
-    surface = triangulate(grid.z, grid.edge, grid.dx, grid.dy)
+def trace_network(grid: Grid, cells: Array, sinks: Array) -> Network:
+    """The network, and the nodes to which `cells` and then `sinks` drain.
+
+    It keeps no array the size of the grid.
+    """
+    basin = _tree_basins(grid)
+    tie = rank_ties(grid.z, grid.edge, grid.dx, grid.dy, sinks)
+    surface = triangulate(grid.z, tie, grid.edge, grid.dx, grid.dy)
     shores = Shores(surface)
-    thalwegs = trace_thalwegs(surface, shores)
-    ridges = trace_ridges(surface, shores, thalwegs)
+    thalwegs = trace_thalwegs(surface, shores, basin)
+    node_tie = _node_ties(tie, basin, thalwegs)
+    pull = pull_of_divides(surface, basin)
+    del basin
+    ridges = trace_ridges(surface, shores, thalwegs, pull)
+    del pull
     thalweg_lines, ridge_lines = place(thalwegs.paths, grid.z), place(ridges.paths, grid.z)
 
     start = np.full(len(ridges.parent), NONE, np.int32)
@@ -85,6 +103,7 @@ def trace_network(grid: Grid, cells: Array) -> Network:
     wall_hill[ridges.summit_ring] = np.arange(len(summits))
     return Network(
         _nodes(grid, shores, thalwegs, ridges, ridge_lines, junctions),
+        node_tie,
         Edges(thalweg_lines, thalwegs.upper, thalwegs.lower, left_hill, right_hill),
         lengths(thalweg_lines, surface.distance),
         Edges(ridge_lines, start, end, ridges.left, ridges.right),
@@ -92,9 +111,31 @@ def trace_network(grid: Grid, cells: Array) -> Network:
         summits,
         shores,
         wall_hill[:-1],
-        nodes_below(surface, shores, thalwegs, cells),
+        nodes_below(surface, shores, thalwegs, np.append(cells, sinks)),
         grid.z.shape,
     )
+
+
+def _tree_basins(grid: Grid) -> Array:
+    """The basin of each cell's outlet, numbered from the smallest; empty if few cells are level."""
+    z = grid.z.ravel()
+    level = max(np.count_nonzero(z[step:] == z[:-step]) for step in (1, grid.z.shape[1]))
+    if level < _LEAST_LEVEL_SHARE * grid.cell_count:
+        return np.empty(0, np.int32)
+    flow = drain(grid).flow
+    outlets = np.flatnonzero(flow.direction == OUTLET)
+    outlets = outlets[np.argsort(accumulate(flow, grid.weight).ravel()[outlets], kind="stable")]
+    return label_upstream(flow, outlets, np.arange(len(outlets)), NONE).ravel()
+
+
+def _node_ties(tie: Array, basin: Array, thalwegs: Thalwegs) -> Array:
+    """Saddles between the tree's basins come last, so that a puddle spills where the tree does."""
+    ties = np.pad(tie[thalwegs.cells].astype(np.int64), (0, len(thalwegs.outside)))
+    if len(basin):
+        paths = thalwegs.paths
+        last = np.where(thalwegs.mouth == NONE, paths.last, paths.last_but_one)
+        ties[thalwegs.upper[basin[paths.first] != basin[last]]] += 1 << 32
+    return ties
 
 
 def _nodes(

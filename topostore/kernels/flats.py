@@ -9,6 +9,7 @@ sea then merge like a river network, where the paper's would run side by side in
 
 import mmap
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,20 +20,37 @@ _REACH_OF_HIGHER_GROUND = 16  # cells
 _CARDINALS_FIRST = np.array([0, 2, 4, 6, 1, 3, 5, 7])
 
 
+class Flats(NamedTuple):
+    """Distances are in cells, counted from 1, for the whole grid. They are 0 off the flats."""
+
+    cells: Array
+    """The `PIT` cells that have a neighbour of their own height."""
+    exits: Array
+    """The direction in which each of those leaves its flat, or `PIT`."""
+    from_higher: Array
+    from_exit: Array
+    """On a closed flat, from the pit in its middle."""
+
+
 def drain_flats(z: Array, candidates: Array, direction: Array) -> None:
     """Give each `PIT` cell a direction, but for one in the middle of each closed flat. Linear."""
+    steps = neighbour_steps(z.shape[1])
+    _descend(candidates.ravel(), direction.ravel(), steps, *measure_flats(z, direction))
+
+
+def measure_flats(z: Array, direction: Array) -> Flats:
+    """How far each `PIT` cell is from higher ground, and from a level cell that drains."""
     cells = np.flatnonzero(direction == PIT).astype(np.int32)
     steps = neighbour_steps(z.shape[1])
     own = z.ravel()[cells]
     cells = cells[reduce(np.logical_or, (z.ravel()[cells + step] == own for step in steps))]
     flat_direction = direction.ravel()
-    # Distances in cells, counted from 1. Only the pages that flats touch are ever allocated,
-    # where numpy would take huge ones.
+    # Only the pages that flats touch are ever allocated, where numpy would take huge ones.
     pages = mmap.mmap(-1, 8 * z.size, access=mmap.ACCESS_COPY)
     from_higher, from_exit = np.frombuffer(pages, np.int32).reshape(2, -1)
     exits = _find_rims(z.ravel(), flat_direction, steps, cells, from_higher, from_exit)
     _measure_flats(flat_direction, steps, cells, from_higher, from_exit)
-    _descend(candidates.ravel(), flat_direction, steps, cells, exits, from_higher, from_exit)
+    return Flats(cells, exits, from_higher, from_exit)
 
 
 @kernel

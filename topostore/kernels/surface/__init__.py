@@ -1,4 +1,4 @@
 """The extended surface network of Guilbert et al. (2023), one step a module.
 
-In order: `triangulation`, `shores`, `thalwegs`, `ridges`, `faces`, `flow` and `coordinates`.
+In order: `ties`, `triangulation`, `shores`, `thalwegs`, `ridges`, `faces`, `flow`, `coordinates`.
 """

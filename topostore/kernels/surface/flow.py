@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topostore.kernels.compiled import Array, kernel
+from topostore.kernels.forest import find
 from topostore.kernels.lattice import NONE
 from topostore.kernels.sorting import stable_order
 
@@ -14,7 +15,8 @@ class Graph(NamedTuple):
     """Undirected links between nodes. A culvert is a link of length 0."""
 
     z: Array
-    """For each node. Nodes of equal height are lower the earlier they come."""
+    tie: Array
+    """For each node. Nodes are in order of `z`, then of this, then as they come."""
     ends: Array
     """Two nodes for each link."""
     drop: Array
@@ -26,7 +28,7 @@ class Flow(NamedTuple):
     rank: Array
     """For each node. Every link flows toward the smaller rank."""
     outlet: Array
-    """For each node in a puddle, the node over which it spills; else `NONE`."""
+    """For each node under water, the node over which that spills; else `NONE`."""
     main: Array
     """The link by which each node's water leaves, or `NONE` where it stays."""
     is_reversed: Array
@@ -47,18 +49,17 @@ def direct_flow(graph: Graph, outside: Array, sinks: Array) -> Flow:
     count = len(graph.z)
     key = graph.z.astype(np.float64)
     key[outside] = -np.inf
-    by_height = np.argsort(key, kind="stable")
+    by_height = np.lexsort((graph.tie, key))
     height = _positions(by_height)
     flooded = np.empty(count, np.int32)
     _flood(height[graph.ends], height[np.union1d(outside, sinks).astype(np.int64)], flooded)
     order = by_height[flooded]
     rank = _positions(order)
 
-    outlet = by_height[np.maximum.accumulate(flooded)][rank]
-    is_under = outlet != np.arange(count)
-    is_in_puddle = is_under.copy()
-    is_in_puddle[outlet[is_under]] = True
-    outlet[~is_in_puddle] = NONE
+    level = np.maximum.accumulate(key[order])
+    is_dry = key[order] == level
+    outlet = order[np.maximum.accumulate(np.where(is_dry, np.arange(count), 0))]
+    outlet = np.where(is_dry, NONE, outlet)[rank]
 
     first, second = graph.ends.T
     is_reversed = rank[first] < rank[second]
@@ -70,6 +71,17 @@ def direct_flow(graph: Graph, outside: Array, sinks: Array) -> Flow:
     main = steepest_links(source, slope, count)
     main[outside] = main[sinks] = NONE
     return Flow(rank, outlet, main, is_reversed, source, target, slope)
+
+
+def pools(graph: Graph, flow: Flow) -> Array:
+    """For each node under water, one node that stands for all in the same water; else `NONE`.
+
+    Waters that meet only at their own level stay apart, as depressions do.
+    """
+    is_under = flow.outlet != NONE
+    pool = np.arange(len(is_under), dtype=np.int32)
+    _join(graph.ends[is_under[graph.ends].all(axis=1)], pool)
+    return np.where(is_under, pool, NONE)
 
 
 def steepest_links(source: Array, slope: Array, node_count: int) -> Array:
@@ -133,6 +145,15 @@ def _flood(ends: Array, seeds: Array, flooded: Array) -> None:
                 is_reached[node] = True
                 heapq.heappush(heap, node)
             end = next_end[end]
+
+
+@kernel
+def _join(ends: Array, sets: Array) -> None:
+    for link in range(len(ends)):
+        first, second = find(sets, ends[link, 0]), find(sets, ends[link, 1])
+        sets[max(first, second)] = min(first, second)
+    for node in range(len(sets)):
+        sets[node] = find(sets, node)
 
 
 @kernel

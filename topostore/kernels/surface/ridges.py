@@ -16,6 +16,7 @@ from topostore.kernels.compiled import Array, int64, kernel
 from topostore.kernels.forest import find
 from topostore.kernels.lattice import NONE, opposite
 from topostore.kernels.sorting import sorted_with_order, stable_order
+from topostore.kernels.surface.divides import along_divide
 from topostore.kernels.surface.lines import Paths
 from topostore.kernels.surface.shores import Shores
 from topostore.kernels.surface.thalwegs import Thalwegs
@@ -49,7 +50,7 @@ class _Wedges(NamedTuple):
     """The thalweg end at which the wedge stops."""
 
 
-def trace_ridges(surface: Surface, shores: Shores, thalwegs: Thalwegs) -> Ridges:
+def trace_ridges(surface: Surface, shores: Shores, thalwegs: Thalwegs, pull: Array) -> Ridges:
     """Climb from every wedge of every node, as far as a peak, a node or another ridge.
 
     Each hill's ridges form a tree, so the faces of both graphs follow from the order of the
@@ -57,7 +58,7 @@ def trace_ridges(surface: Surface, shores: Shores, thalwegs: Thalwegs) -> Ridges
     (Guilbert et al. 2023, section 3.2.2).
     """
     wedges = _wedges(surface, shores, thalwegs)
-    paths, first, parent = _climb_all(surface, thalwegs, wedges)
+    paths, first, parent = _climb_all(surface, pull, thalwegs, wedges)
     left, right = _dales(surface.width, wedges, paths, first, parent)
     return Ridges(paths, first, parent, left, right, *_hills(surface, shores, paths, parent))
 
@@ -103,11 +104,13 @@ def _highest_ports(surface: Surface, shores: Shores, mouths: Array) -> Array:
     ports = np.flatnonzero(shores.is_low)
     stretch = shores.neighbour_among(mouths, ports, ahead=True)
     cell = shores.cell[ports]
-    order = np.lexsort((ports != mouths[stretch], cell, surface.z[cell], stretch))
+    order = np.lexsort((ports != mouths[stretch], *surface.sort_keys(cell), stretch))
     return ports[order[np.diff(stretch[order], append=len(mouths)) != 0]]
 
 
-def _climb_all(surface: Surface, thalwegs: Thalwegs, wedges: _Wedges) -> tuple[Paths, Array, Array]:
+def _climb_all(
+    surface: Surface, pull: Array, thalwegs: Thalwegs, wedges: _Wedges
+) -> tuple[Paths, Array, Array]:
     """The ridges, cut at their junctions; the first from each wedge; and their parents."""
     cut = thalwegs.cut
     climbed, joined = np.zeros(len(cut), np.uint8), np.zeros(len(cut), np.uint8)
@@ -116,7 +119,7 @@ def _climb_all(surface: Surface, thalwegs: Thalwegs, wedges: _Wedges) -> tuple[P
     bound = len(cut) + len(thalwegs.paths.cells) + 2 * len(wedges.cell)
     cells, wedge = np.empty(bound, np.int32), np.empty(bound, np.uint8)
     offsets = np.zeros(len(wedges.cell) + 1, np.int64)
-    _climb(*surface, cut, wedges.cell, wedges.way, climbed, joined, cells, wedge, offsets)
+    _climb(*surface, pull, cut, wedges.cell, wedges.way, climbed, joined, cells, wedge, offsets)
     cells, wedge = cells[: offsets[-1]], wedge[: offsets[-1]]
     is_junction = (np.take(joined, cells) >> wedge & 1).view(np.bool_)
     del climbed, joined
@@ -147,11 +150,13 @@ def _matches(keys: Array, wanted: Array) -> Array:
 @kernel
 def _climb(
     z: Array,
+    tie: Array,
     links: Array,
     lower: Array,
     steps: Array,
     distance: Array,
     width: int,
+    pull: Array,
     cut: Array,
     start_cell: Array,
     start_way: Array,
@@ -173,7 +178,8 @@ def _climb(
                 ways = int64(links[cell] ^ lower[cell]) & SECTOR[wedge, far]
                 if not ways:
                     break
-                way = steepest(z, steps, distance, cell // width, cell, ways, 1.0)
+                ways = along_divide(z, pull, steps, cell, ways)
+                way = steepest(z, tie, steps, distance, cell // width, cell, ways, 1.0)
                 is_far_side = (way == far) & (far != wedge)
             cell += steps[way]
             wedge = opposite(way) if is_far_side else int64(BEFORE[cut[cell], opposite(way)])
@@ -221,10 +227,9 @@ def _hills(
     )
     ring = np.full(len(tops), NONE, np.int32)
     on_shore = surface.links[summit] == 0
-    ring[on_shore] = shores.ring[
-        shores.port_between(below[on_shore], summit[on_shore], surface.width)
-    ]
-    summit[on_shore] = len(surface.z) + ring[on_shore].astype(np.int64)
+    ports = shores.port_between(below[on_shore], summit[on_shore], surface.width)
+    ring[on_shore] = shores.ring[ports]
+    summit[on_shore] = len(surface.z) + shores.wall_of(ports)
     _, one, hill_of_top = np.unique(summit, return_index=True, return_inverse=True)
     hill = np.empty(len(parent), np.int32)
     hill[tops] = hill_of_top

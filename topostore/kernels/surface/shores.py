@@ -53,6 +53,14 @@ class Shores:
     def port_between(self, cell: Array, other: Array, width: int) -> Array:
         return self.port_at(cell // width + other // width, cell % width + other % width)
 
+    def wall_of(self, ports: Array) -> Array:
+        """A number for the wall of each high port. A wall runs from one low port to the next."""
+        gates = np.flatnonzero(self.is_low)
+        wall = self.offsets[self.ring[ports]]
+        has_gate = np.isin(self.ring[ports], self.ring[gates])
+        wall[has_gate] = gates[self.neighbour_among(gates, ports[has_gate], ahead=True)]
+        return wall
+
     def neighbour_among(self, marks: Array, points: Array, *, ahead: bool) -> Array:
         """For each point, the position in `marks` of the next mark round its ring, or the last.
 

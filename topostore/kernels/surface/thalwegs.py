@@ -6,6 +6,7 @@ import numpy as np
 
 from topostore.kernels.compiled import Array, int64, kernel
 from topostore.kernels.lattice import NONE, opposite
+from topostore.kernels.surface.divides import within_basin
 from topostore.kernels.surface.lines import Paths
 from topostore.kernels.surface.shores import Shores
 from topostore.kernels.surface.triangulation import Surface, steepest
@@ -40,14 +41,14 @@ class Thalwegs(NamedTuple):
     """The directions in which a thalweg touches each cell of the grid."""
 
 
-def trace_thalwegs(surface: Surface, shores: Shores) -> Thalwegs:
+def trace_thalwegs(surface: Surface, shores: Shores, basin: Array) -> Thalwegs:
     """Descend from each lower run round each saddle, as far as a pit, a shore or another thalweg.
 
     An island with no saddle gets one thalweg from its lowest cell, to collect its water.
     Linear time (Guilbert et al. 2023, section 3.2.2).
     """
     cut = np.zeros(len(surface.z), np.uint8)
-    _cut_from_saddles(*surface, cut)
+    _cut_from_saddles(*surface, basin, cut)
     outside = _lowest_ports(surface, shores)
     _cut_smooth_islands(shores, outside, cut)
 
@@ -90,7 +91,7 @@ def _ends(
 def _lowest_ports(surface: Surface, shores: Shores) -> Array:
     ports = np.flatnonzero(shores.is_low)
     cell = shores.cell[ports]
-    ports = ports[np.lexsort((shores.way[ports], cell, surface.z[cell], shores.ring[ports]))]
+    ports = ports[np.lexsort((shores.way[ports], *surface.sort_keys(cell), shores.ring[ports]))]
     return ports[np.diff(shores.ring[ports], prepend=NONE) != 0]
 
 
@@ -103,11 +104,13 @@ def _cut_smooth_islands(shores: Shores, outside: Array, cut: Array) -> None:
 @kernel
 def _cut_from_saddles(
     z: Array,
+    tie: Array,
     links: Array,
     lower: Array,
     steps: Array,
     distance: Array,
     width: int,
+    basin: Array,
     cut: Array,
 ) -> None:
     for saddle in range(len(cut)):
@@ -121,11 +124,11 @@ def _cut_from_saddles(
             stop = AFTER[higher, first]
             cell, ways = saddle, int64(lower[saddle] & SECTOR[first, stop] & ~(1 << stop))
             while ways:
-                way = steepest(z, steps, distance, cell // width, cell, ways, -1.0)
+                way = steepest(z, tie, steps, distance, cell // width, cell, ways, -1.0)
                 cut[cell] |= 1 << way
                 cell += steps[way]
                 goes_on = (cut[cell] == 0) & (COUNT[_RUN_STARTS[links[cell], lower[cell]]] == 1)
-                ways = int64(lower[cell]) * goes_on
+                ways = within_basin(z, basin, steps, cell, int64(lower[cell]) * goes_on)
                 cut[cell] |= (links[cell] != 0) << opposite(way)
 
 
@@ -152,6 +155,7 @@ def _follow(
 @kernel
 def _descend(
     z: Array,
+    tie: Array,
     links: Array,
     lower: Array,
     steps: Array,
@@ -165,6 +169,6 @@ def _descend(
         cell = previous = starts[at]
         while links[cell] and (not cut[cell] or _IS_PASSED[cut[cell], lower[cell]]):
             ways = int64(lower[cell] & (cut[cell] if cut[cell] else 0xFF))
-            way = steepest(z, steps, distance, cell // width, cell, ways, -1.0)
+            way = steepest(z, tie, steps, distance, cell // width, cell, ways, -1.0)
             previous, cell = cell, cell + steps[way]
         last_steps[0, at], last_steps[1, at] = previous, cell

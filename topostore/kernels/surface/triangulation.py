@@ -4,6 +4,7 @@ Vertices are cell centres. An edge to a cell without data is a *port*. A low por
 virtual pit. A high port climbs a wall, which is a virtual peak, so no thalweg ever takes it.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,6 @@ from topostore.kernels.lattice import (
     SOUTH_EAST,
     SOUTH_WEST,
     WEST,
-    is_below,
     neighbour_steps,
 )
 from topostore.kernels.surface.ways import FIRST
@@ -32,6 +32,8 @@ class Surface(NamedTuple):
     """Flat, framed arrays. `links` is 0 exactly where there is no data."""
 
     z: Array
+    tie: Array
+    """Cells are in order of `z`, then of this, then of reading."""
     links: Array
     """The directions in which each cell has an edge."""
     lower: Array
@@ -41,30 +43,41 @@ class Surface(NamedTuple):
     """Ground metres to the neighbour in each direction, for each row."""
     width: int
 
+    def sort_keys(self, cells: Array) -> tuple[Array, Array, Array]:
+        """What `np.lexsort` needs to put cells in order, lowest first."""
+        return cells, self.tie[cells], self.z[cells]
 
-def triangulate(z: Array, edge: Array, dx: Array, dy: Array) -> Surface:
+
+def triangulate(z: Array, tie: Array, edge: Array, dx: Array, dy: Array) -> Surface:
     """Split each 2×2 block through its lowest corner, counting the outside as lowest of all.
 
-    `z` is framed by NaN, and `edge` marks the cells that water may leave. Linear time.
+    `z` is framed by NaN, and `edge` marks the cells that water may leave. A cell without data is
+    a wall if it is beside any other. A way out among walls is made the lowest of its equals in
+    `tie`. Linear time.
     """
     width = z.shape[1]
     z, edge = z.ravel(), edge.ravel()
     steps = neighbour_steps(width)
     ground = np.isnan(z).view(np.uint8)
     shore = _shore_cells(ground, width)
-    if not edge[shore].all():
-        stack = np.empty(np.count_nonzero(ground), np.int32)
-        _raise_walls(shore[~edge[shore]], ground, steps, stack)
+    for step in steps:
+        beside = shore[~edge[shore]] + step
+        ground[beside[ground[beside] != _LAND]] = _WALL
+    ways_out = shore[edge[shore]]
+    is_open = reduce(np.logical_or, (ground[ways_out + step] == _OUTSIDE for step in steps))
+    gates = ways_out[~is_open]
+    tie[gates] = np.iinfo(tie.dtype).min
     lower = np.zeros(z.size, np.uint8)
-    _compare_neighbours(z, steps, width, lower)
+    _compare_neighbours(z, tie, steps, width, lower)
     links = _inland_links(lower, width)
     _link_shores(shore, ground, steps, links, lower)
-    _mend_shores(np.flatnonzero(edge), ground, steps, links, lower)
+    _open_gates(gates, z, ground, steps, links, lower)
+    _raise_lone_cells(ways_out, ground, steps, links, lower)
     links *= ground == _LAND
     lower &= links
     diagonal = np.hypot(dx, dy)
     distance = np.column_stack((dx, diagonal, dy, diagonal) * 2)
-    return Surface(z, links, lower, steps, distance, width)
+    return Surface(z, tie, links, lower, steps, distance, width)
 
 
 def _shore_cells(is_void: Array, width: int) -> Array:
@@ -77,33 +90,18 @@ def _shore_cells(is_void: Array, width: int) -> Array:
 
 
 @kernel
-def _raise_walls(closed: Array, ground: Array, steps: Array, stack: Array) -> None:
-    """Make a wall of each void beside the `closed` cells, which water may not leave."""
-    for land in closed:
-        for step in steps:
-            size = 0
-            if ground[land + step] == _OUTSIDE:
-                ground[land + step], stack[0], size = _WALL, land + step, 1
-            while size:
-                size -= 1
-                cell = stack[size]
-                for way in range(0, 8, 2):
-                    if ground[cell + steps[way]] == _OUTSIDE:
-                        ground[cell + steps[way]] = _WALL
-                        stack[size] = cell + steps[way]
-                        size += 1
-
-
-@kernel
-def _compare_neighbours(z: Array, steps: Array, width: int, lower: Array) -> None:
+def _compare_neighbours(z: Array, tie: Array, steps: Array, width: int, lower: Array) -> None:
     """Mark all the lower neighbours with data. One direction at a time makes vector code."""
     for first in range(width + 1, len(z) - width, width):
-        here, marks = z[first:], lower[first:]
+        here, own_tie, marks = z[first:], tie[first:], lower[first:]
         for way in range(8):
             step, bit = steps[way], 1 << way
-            there = z[first + step :]
+            there, other_tie = z[first + step :], tie[first + step :]
             for at in range(width - 2):
-                marks[at] |= bit * is_below(there[at], step, here[at], 0)
+                wins_tie = (other_tie[at] < own_tie[at]) | (other_tie[at] == own_tie[at]) & (
+                    step < 0
+                )
+                marks[at] |= bit * ((there[at] < here[at]) | (there[at] == here[at]) & wins_tie)
 
 
 def _inland_links(lower: Array, width: int) -> Array:
@@ -128,24 +126,38 @@ def _link_shores(shore: Array, ground: Array, steps: Array, links: Array, lower:
             lower[cell] |= (across == _OUTSIDE) << way
             beside = ground[cell + steps[way - 1]] | ground[cell + steps[(way + 1) & 7]]
             if way & 1 and across | beside != _LAND:
-                is_port = (across == _OUTSIDE) & (beside == _LAND)
+                is_port = (across == _OUTSIDE) & (beside & _OUTSIDE == 0)
                 passes_wall = (across == _LAND) & (beside & _WALL != 0)
                 links[cell] = links[cell] & ~(1 << way) | (is_port | passes_wall) << way
 
 
 @kernel
-def _mend_shores(edge: Array, ground: Array, steps: Array, links: Array, lower: Array) -> None:
-    """Give the way out of a walled island its low port, and a lone cell a high one to climb."""
-    for cell in edge:
-        gate, is_open, is_lone = NONE, False, True
-        for way in (7, 5, 3, 1, 6, 4, 2, 0):
-            beyond = ground[cell + steps[way]]
-            gate = way if beyond == _WALL else gate
-            is_open |= beyond == _OUTSIDE
-            is_lone &= (beyond != _LAND) | (links[cell] >> way & 1 == 0)
-        if is_open and is_lone:
+def _raise_lone_cells(
+    cells: Array, ground: Array, steps: Array, links: Array, lower: Array
+) -> None:
+    """Give a cell that has only low ports a high one to climb."""
+    for cell in cells:
+        is_lone = lower[cell] & links[cell] == links[cell]
+        for way in range(8):
+            is_lone &= (ground[cell + steps[way]] != _LAND) | (links[cell] >> way & 1 == 0)
+        if is_lone:
             lower[cell] &= ~(1 << WEST)
-        if is_open or gate == NONE:
+
+
+@kernel
+def _open_gates(
+    gates: Array, z: Array, ground: Array, steps: Array, links: Array, lower: Array
+) -> None:
+    """Give each way out among walls a low port, in a wall that has no lower ground beside it."""
+    for cell in gates:
+        gate = NONE
+        for way in (7, 5, 3, 1, 6, 4, 2, 0):
+            is_lowest = ground[cell + steps[way]] == _WALL
+            reach = 2 - (way & 1)  # to the neighbours that are beside the same piece of wall
+            for turn in range(-reach, reach + 1):
+                is_lowest &= not z[cell + steps[(way + turn) & 7]] < z[cell]
+            gate = way if is_lowest else gate
+        if gate == NONE:
             continue
         links[cell] |= 1 << gate
         lower[cell] |= 1 << gate
@@ -156,7 +168,7 @@ def _mend_shores(edge: Array, ground: Array, steps: Array, links: Array, lower: 
 
 @inlined
 def steepest(
-    z: Array, steps: Array, distance: Array, row: int, cell: int, ways: int, sign: float
+    z: Array, tie: Array, steps: Array, distance: Array, row: int, cell: int, ways: int, sign: float
 ) -> int:
     """The steepest of `ways`: down if `sign` is -1, up if 1. The order of cells breaks ties."""
     best, best_slope = NONE, -1.0
@@ -165,8 +177,10 @@ def steepest(
         ways &= ways - 1
         rise = np.float64(z[cell + steps[way]]) - z[cell]
         slope = sign * rise / distance[row, way] if rise == rise else _PORT_SLOPE
-        wins_tie = (slope == best_slope) & (sign * (steps[way] - steps[best]) > 0)
-        is_best = (slope > best_slope) | wins_tie
+        is_best = slope > best_slope
+        if slope == best_slope:
+            lead = int64(tie[cell + steps[way]]) - tie[cell + steps[best]]
+            is_best = sign * (lead if lead else steps[way] - steps[best]) > 0
         best = way if is_best else best
         best_slope = slope if is_best else best_slope
     return best
