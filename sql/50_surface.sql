@@ -212,4 +212,4 @@ BEGIN
     WHERE pit.terrain_id = t.id AND pit.kind IN ('pit', 'outside') ORDER BY id;
 END $$;
 COMMENT ON FUNCTION topo.morse_smale IS
-    'The ground that descends to each pit, and to the outside along each shore. id is that surface_node''s.';
+    'The pits'' cells: the ground that descends to each pit, or to the outside along each shore. id is that surface_node''s.';

@@ -10,9 +10,12 @@ from affine import Affine
 
 from tests.data import QUEBEC, shared
 from tests.landscapes import UTM, random_grid
+from topostore import TopostoreError
 from topostore.grid import grid_from_array
 
 SEEDS = range(8)
+SLOPES = """SELECT id, slope.* FROM topo.surface_thalweg, topo.dale_slopes(%s, id) AS slope
+            WHERE terrain_id = %s ORDER BY id, side"""
 
 
 @pytest.fixture(scope="module")
@@ -151,7 +154,7 @@ def test_a_basin_that_distributaries_scatter_over_many_ids(load, query):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_morse_smale_cells_are_the_dales_round_each_pit(seed, network, query):
+def test_the_pits_cells_are_the_dales_round_each_pit(seed, network, query):
     terrain = network(seed)
     nodes, dales = rows(query, terrain, "surface_node"), rows(query, terrain, "dale")
     cells = query("SELECT * FROM topo.morse_smale(%s)", terrain.name)
@@ -179,6 +182,54 @@ def test_the_cells_of_an_egg_box_are_its_squares(load, query):
     middle = shapely.from_wkb(cells[4].geom)
     assert middle.area == 36
     assert middle.equals(middle.envelope)
+    quarters = query(
+        "SELECT * FROM topo.morse_smale_cells(%s) WHERE pit_node_id = %s", terrain.name, cells[4].id
+    )
+    assert [quarter.area for quarter in quarters] == [9] * 4
+    assert len({quarter.peak_node_id for quarter in quarters}) == 4
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_morse_smale_cells_are_the_slopes_between_a_peak_and_a_pit(seed, network, query):
+    terrain = network(seed)
+    thalwegs, hills = rows(query, terrain, "surface_thalweg"), rows(query, terrain, "hill")
+    slopes = defaultdict(list)
+    for slope in query(SLOPES, terrain.name, terrain.info.id):
+        link = thalwegs[slope.id]
+        if slope.area:
+            hill = hills[getattr(link, f"{slope.side}_hill_id")]
+            slopes[hill.peak_node_id, link.pit_node_id].append(slope.geom)
+    cells = query("SELECT * FROM topo.morse_smale_cells(%s)", terrain.name)
+    assert [cell.id for cell in cells] == list(range(1, len(slopes) + 1))
+    assert sum(cell.area for cell in cells) == pytest.approx(terrain.info.area)
+    for cell in cells:
+        assert_same_area(cell.geom, slopes[cell.peak_node_id, cell.pit_node_id])
+        assert cell.area == shapely.from_wkb(cell.geom).area
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_thalweg_parts_its_dale_into_a_left_and_a_right_slope(seed, network, query):
+    terrain = network(seed)
+    thalwegs, dales = rows(query, terrain, "surface_thalweg"), rows(query, terrain, "dale")
+    slopes = query(SLOPES, terrain.name, terrain.info.id)
+    assert [slope.side for slope in slopes] == ["left", "right"] * len(dales)
+    for left, right in zip(slopes[::2], slopes[1::2], strict=True):
+        assert_same_area(dales[left.id].geom, [left.geom, right.geom])
+        assert left.area + right.area == pytest.approx(dales[left.id].area)
+        line = shapely.get_coordinates(shapely.from_wkb(thalwegs[left.id].geom))
+        middle, to_left = (line[1:] + line[:-1]) / 2, np.diff(line, axis=0)[:, ::-1] * [-0.01, 0.01]
+        for slope, other_bank in ((left, middle - to_left), (right, middle + to_left)):
+            polygon = shapely.from_wkb(slope.geom)
+            assert (polygon.geom_type, polygon.area) == ("MultiPolygon", slope.area)
+            assert not shapely.contains_xy(polygon, *other_bank.T).any()
+
+
+def test_slopes_and_cells_are_methods_of_a_terrain(network):
+    terrain = network(0)
+    assert terrain.dale_slopes(1)["side"].tolist() == ["left", "right"]
+    assert terrain.morse_smale_cells()["area"].sum() == pytest.approx(terrain.info.area)
+    with pytest.raises(TopostoreError, match="has no surface_thalweg 0"):
+        terrain.dale_slopes(0)
 
 
 @pytest.mark.parametrize(
@@ -196,10 +247,18 @@ def test_areas_are_whole_however_the_grid_lies(transform, crs, load, query):
     assert not [invariant for invariant in terrain.check() if invariant.breaches]
     outlets = """(SELECT topo.surface_basin(%s, id) AS geom FROM topo.surface_thalweg
                   WHERE terrain_id = {} AND downstream_id IS NULL) AS basin"""
-    for faces in ("topo.morse_smale(%s)", outlets.format(terrain.info.id)):
+    cells = "topo.morse_smale_cells(%s)"
+    for faces in ("topo.morse_smale(%s)", cells, outlets.format(terrain.info.id)):
         statement = f"SELECT sum(ST_Area(geom)), bool_and(ST_IsValid(geom)) FROM {faces}"
         area = terrain.info.cell_count * abs(transform.determinant)
         assert query(statement, terrain.name) == [(pytest.approx(area, rel=1e-6, abs=0), True)]
+    assert query(f"SELECT sum(area) FROM {cells}", terrain.name) == [
+        (pytest.approx(terrain.info.area, rel=1e-10),)
+    ]
+    slopes = query(SLOPES, terrain.name, terrain.info.id)
+    assert np.reshape([slope.area for slope in slopes], (-1, 2)).sum(axis=1) == pytest.approx(
+        [dale.area for dale in rows(query, terrain, "dale").values()], rel=1e-9
+    )
 
 
 def test_the_quebec_culverts_lead_the_basins_under_the_road(load, query):

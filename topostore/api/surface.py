@@ -17,5 +17,17 @@ class SurfaceQueries(TerrainBase):
         return self._value("surface_basin", as_id(surface_thalweg_id, "surface_thalweg_id"))
 
     def morse_smale(self) -> Features:
-        """The cells of the plain surface network, one per pit."""
+        """The pits' cells: the ground that descends to each pit, or to the outside."""
         return self._frame("morse_smale")
+
+    def morse_smale_cells(self) -> Features:
+        """The ground that rises to one peak and descends to one pit, for each such pair."""
+        return self._frame("morse_smale_cells")
+
+    def dale_slopes(self, surface_thalweg_id: int) -> Features:
+        """The left and the right slope of a dale, as seen downstream.
+
+        Args:
+            surface_thalweg_id: The id of the thalweg that parts them, which is also the dale's.
+        """
+        return self._frame("dale_slopes", as_id(surface_thalweg_id, "surface_thalweg_id"))
