@@ -26,7 +26,7 @@ BEGIN
             MESSAGE = format('The terrain %L has no %s layer, only: %s',
                              terrain, layer, array_to_string(t.layers, ', ')),
             HINT = format(CASE WHEN layer IN ('flood', 'mesh') THEN 'Make it with: topostore %s'
-                               ELSE 'Load it again with --replace, and with %s in --layers.' END, layer);
+                               ELSE 'Run topostore reload with %s in --layers.' END, layer);
     END IF;
     IF current_setting('transaction_isolation') <> 'read committed' THEN
         IF NOT EXISTS (SELECT FROM topo.grid_row WHERE terrain_id = t.id) THEN
@@ -62,8 +62,10 @@ BEGIN
         RAISE invalid_parameter_value USING
             MESSAGE = format('min_area %s m² is below the stored detail of %L, which is %s m²',
                              min_area, t.name, trim_scale(t.min_area::numeric)),
-            HINT = format('Ask for at least that, or load it again with --replace --min-area %s.',
-                          min_area);
+            HINT = CASE WHEN min_area > 0 AND min_area < 100
+                        THEN format('It is in m²: for %s km², give min_area => %s. ', min_area,
+                                    trim_scale(min_area::numeric * 1000000)) ELSE '' END
+                   || format('Ask for at least that, or reload it with --min-area %s.', min_area);
     END IF;
     RETURN greatest(min_area, t.min_area, 1e-300);
 END $$;

@@ -49,12 +49,15 @@ RETURNS integer LANGUAGE sql IMMUTABLE AS $$
     SELECT CASE WHEN code IN (128, 1, 2) THEN 1 WHEN code IN (8, 16, 32) THEN -1 ELSE 0 END
 $$;
 
--- A tile's heights as [(r & 63) + 1][(c & 63) + 1]; NULL where there is no cell.
+-- A tile's heights as [(r & 63) + 1][(c & 63) + 1]; NULL where there is no cell. A bridged void
+-- has those that were guessed for it.
 CREATE OR REPLACE FUNCTION topo._heights(terrain_id integer, tile_id integer)
 RETURNS double precision[] LANGUAGE plpgsql STABLE STRICT AS $$
 BEGIN
-    RETURN (SELECT (ST_DumpValues(rast, '{1}'::integer[])).valarray FROM topo.height_tile AS tile
-            WHERE tile.terrain_id = _heights.terrain_id AND id = tile_id);
+    RETURN (ST_DumpValues(coalesce(
+        (SELECT rast FROM topo.bridge_tile AS tile WHERE tile.terrain_id = _heights.terrain_id AND id = tile_id),
+        (SELECT rast FROM topo.height_tile AS tile WHERE tile.terrain_id = _heights.terrain_id AND id = tile_id)),
+        '{1}'::integer[])).valarray;
 END $$;
 
 -- The map position of a place on the grid, where cell (r, c) spans r to r + 1 and c to c + 1.

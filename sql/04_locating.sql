@@ -9,8 +9,8 @@ EXCEPTION WHEN internal_error THEN
     RETURN NULL;
 END $$;
 
--- A point with x as the column and y as the row; NULL if it is beyond the grid.
-CREATE OR REPLACE FUNCTION topo._on_grid(t topo.terrain, point geometry)
+-- A point with x as the column and y as the row; NULL if it is `margin` cells beyond the grid.
+CREATE OR REPLACE FUNCTION topo._on_grid(t topo.terrain, point geometry, margin double precision DEFAULT 1e-6)
 RETURNS geometry LANGUAGE plpgsql STABLE AS $$
 DECLARE
     place geometry;
@@ -21,8 +21,8 @@ BEGIN
     END IF;
     FOREACH turn IN ARRAY '{0, 360, -360}'::integer[] LOOP
         place := topo._to_cells(t.transform, ST_Translate(point, turn, 0));
-        IF ST_X(place) BETWEEN -1e-6 AND t.width + 1e-6 AND ST_Y(place) BETWEEN -1e-6 AND t.height + 1e-6
-        THEN
+        IF ST_X(place) BETWEEN -margin AND t.width + margin
+           AND ST_Y(place) BETWEEN -margin AND t.height + margin THEN
             RETURN place;
         END IF;
         EXIT WHEN t.srid = 0 OR t.crs ~ 'PROJCR?S\[';  -- only longitudes come round
@@ -48,7 +48,7 @@ DECLARE
     swapped geometry := ST_FlipCoordinates(point);
     swapped_place geometry := topo._on_grid(t, swapped);
     extent text := topo._extent_text(box);
-    hint text := CASE WHEN is_inside THEN 'Move it onto a cell with data.'
+    hint text := CASE WHEN is_inside THEN 'Move it onto a cell with data, or snap it to a stream farther off.'
                       ELSE 'Check its coordinates and their CRS.' END;
 BEGIN
     IF ST_SRID(point) NOT IN (0, t.srid) THEN
@@ -73,8 +73,9 @@ END $$;
 
 -- The cell (r, c) under a point in any SRID, and the point's own place (y, x) in rows and columns.
 -- A point on a border, to a millionth of a cell, takes the later row and column that has data.
+-- One that may move by `reach` m need not be on the data, nor quite on the grid.
 CREATE OR REPLACE FUNCTION topo._cell(
-    t topo.terrain, point geometry,
+    t topo.terrain, point geometry, reach double precision DEFAULT 0,
     OUT r integer, OUT c integer, OUT y double precision, OUT x double precision)
 LANGUAGE plpgsql STABLE STRICT AS $$
 DECLARE
@@ -108,6 +109,13 @@ BEGIN
             END IF;
         END LOOP;
     END LOOP;
+    IF reach > 0 THEN
+        place := coalesce(place, topo._on_grid(t, point, least(reach / least(t.cell_width, t.cell_height), 1e6)));
+        SELECT floor(ST_Y(place)), floor(ST_X(place)), ST_Y(place), ST_X(place) INTO r, c, y, x;
+        IF place IS NOT NULL THEN
+            RETURN;
+        END IF;
+    END IF;
     IF ST_SRID(point) <> 0 AND NOT EXISTS (SELECT FROM spatial_ref_sys WHERE srid = ST_SRID(point)) THEN
         RAISE invalid_parameter_value USING HINT = 'Use one from spatial_ref_sys, or 0 for the terrain''s.',
             MESSAGE = format('The point''s SRID %s is unknown', ST_SRID(point));

@@ -33,8 +33,32 @@ RETURNS double precision LANGUAGE sql IMMUTABLE AS $$
     FROM (SELECT t.area / t.cell_count) AS mean (cell_area)
 $$;
 
+-- The inlet of the culvert that the place (y, x) lies over, on cells `width` by `height` m.
+-- Its line runs between ditches, up to 4 m beside the mapped one. Near an end, the ditch is meant.
+CREATE OR REPLACE FUNCTION topo._culvert_under(
+    t topo.terrain, y double precision, x double precision, width double precision,
+    height double precision, radius double precision)
+RETURNS TABLE (r integer, c integer) LANGUAGE plpgsql STABLE STRICT AS $$
+DECLARE
+    reach double precision := least(radius, greatest(4, width / 2, height / 2));
+    place geometry := ST_MakePoint((x - 0.5) * width, (y - 0.5) * height);
+BEGIN
+    IF radius > 0 AND t.row_counts -> 'culvert' <> '0' THEN
+        RETURN QUERY
+        SELECT from_row, from_column
+        FROM topo.culvert, ST_MakeLine(ST_MakePoint(from_column * width, from_row * height),
+                                       ST_MakePoint(to_column * width, to_row * height)) AS pipe
+        WHERE terrain_id = t.id AND carries_flow
+          AND geom && topo._map_box(t, y - reach / height, x - reach / width, y + reach / height, x + reach / width)
+          AND ST_Distance(pipe, place) <= reach
+          AND ST_Distance(pipe, place) < ST_Distance(ST_Boundary(pipe), place) / sqrt(2)
+        ORDER BY ST_Distance(pipe, place), id LIMIT 1;
+    END IF;
+END $$;
+
 -- The cells of stored thalwegs within a radius of the place (y, x), which lies in cell (r, c) and
--- counts as 0 m from it. A junction is a cell of the link that leaves it.
+-- counts as 0 m from it, as does the inlet of a culvert under it. A junction is a cell of the link
+-- that leaves it.
 CREATE OR REPLACE FUNCTION topo._stream_cells(
     t topo.terrain, r integer, c integer, y double precision, x double precision,
     radius double precision, threshold double precision)
@@ -46,9 +70,11 @@ DECLARE
     width double precision;
     height double precision;
     box geometry;
+    inlet record;
 BEGIN
     SELECT cell_width, cell_height INTO width, height
-    FROM topo.grid_row WHERE terrain_id = t.id AND id = r + 1;
+    FROM topo.grid_row WHERE terrain_id = t.id AND id = least(greatest(r + 1, 1), t.height);
+    SELECT * INTO inlet FROM topo._culvert_under(t, y, x, width, height, radius);
     box := topo._map_box(
         t, greatest(least(y - radius / height, r), 0), greatest(least(x - radius / width, c), 0),
         least(greatest(y + radius / height, r + 1), t.height),
@@ -56,7 +82,7 @@ BEGIN
     -- Each OFFSET 0 has the columns above it worked out once.
     RETURN QUERY
     SELECT * FROM (
-        SELECT id, near_r, near_c, CASE WHEN near_r = r AND near_c = c THEN 0 ELSE
+        SELECT id, near_r, near_c, CASE WHEN (near_r, near_c) IN ((r, c), (inlet.r, inlet.c)) THEN 0 ELSE
                    point((near_c - x + 0.5) * width, (near_r - y + 0.5) * height) <-> point(0, 0) END, area
         FROM (SELECT id, floor(ST_Y(vertex.geom))::integer, floor(ST_X(vertex.geom))::integer,
                      ST_M(vertex.geom)
@@ -88,9 +114,12 @@ BEGIN
            thalweg_id, distance, drainage_area, topo._cell_centre(t, cell_row, cell_column)
     FROM (SELECT DISTINCT ON (thalweg_id) near.*,
                  topo._misfit(drainage_area, expected_area, distance, radius) AS misfit
-          FROM topo._cell(t, point), topo._stream_cells(t, r, c, y, x, radius, threshold) AS near
+          FROM topo._cell(t, point, radius), topo._stream_cells(t, r, c, y, x, radius, threshold) AS near
           ORDER BY thalweg_id, misfit, distance, drainage_area DESC) AS best
     ORDER BY 1;
+    IF NOT FOUND THEN
+        PERFORM topo._cell(t, point);  -- A point off the data is an error if nothing is in reach.
+    END IF;
 END $$;
 COMMENT ON FUNCTION topo.snap IS
     'The best cell of each thalweg link within radius m: nearest first, or by fit to expected_area.';

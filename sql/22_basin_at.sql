@@ -105,6 +105,7 @@ DECLARE
     radius double precision := coalesce(snap_radius, 0);
     reach double precision;
     place record;
+    inlet record;
     r integer;
     c integer;
     cells record;
@@ -113,7 +114,7 @@ BEGIN
     IF terrain IS NULL OR point IS NULL THEN
         RETURN;
     END IF;
-    place := topo._cell(t, point);
+    place := topo._cell(t, point, radius);
     -- The first of topo.snap. The nearest is sought nearby first, so a generous radius costs nothing.
     reach := least(radius, CASE WHEN expected_area IS NULL THEN 10 * t.cell_width END);
     LOOP
@@ -129,9 +130,19 @@ BEGIN
         SELECT * INTO thalweg_id, r, c, snap_distance, area
         FROM topo._stream_cells(t, place.r, place.c, place.y, place.x, 0, 0);
     END IF;
-    IF FOUND THEN
+    IF expected_area IS NULL AND min_area IS NULL AND snap_distance IS DISTINCT FROM 0 THEN
+        -- A culvert under the point is meant, even if it carries less than any stored thalweg.
+        SELECT * INTO inlet
+        FROM topo._culvert_under(t, place.y, place.x, t.cell_width, t.cell_height, radius);
+        IF FOUND THEN
+            RETURN QUERY SELECT * FROM topo.basin_at(terrain, topo._cell_centre(t, inlet.r, inlet.c));
+            RETURN;
+        END IF;
+    END IF;
+    IF thalweg_id IS NOT NULL THEN
         SELECT * INTO touches_edge, geom FROM topo._basin_on_link(t, topo._thalweg(t, thalweg_id), r, c, area);
     ELSE
+        place := topo._cell(t, point);  -- which refuses a point off the data
         r := place.r;
         c := place.c;
         snap_distance := 0;

@@ -138,6 +138,9 @@ BEGIN
         WHEN table_name = 'culvert' THEN jsonb_build_array(
             topo._case(topo._line_rule('#d500f9', 1), 'carries flow', 'carries_flow'),
             topo._case(topo._line_rule('#616161', 0.7), 'dry', 'NOT carries_flow'))
+        WHEN table_name = 'void' THEN jsonb_build_array(
+            topo._case(topo._fill_rule('120,120,120,90', '#616161', 0.2), 'bridged', 'is_bridged'),
+            topo._case(topo._fill_rule('229,57,53,140', '#b71c1c', 0.2), 'open', 'NOT is_bridged'))
         WHEN table_name = 'flood_lake' THEN jsonb_build_array(
             topo._case(topo._fill_rule('30,110,210,190', '#0d47a1', 0.1), 'full', 'is_full'),
             topo._case(topo._fill_rule('110,195,245,190', '#1e88e5', 0.1), 'filling', 'NOT is_full'))

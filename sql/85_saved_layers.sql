@@ -43,7 +43,7 @@ RETURNS text LANGUAGE sql IMMUTABLE AS $$
         "accumulation": "At its lower end, m².",
         "dispersal_area": "At its end toward the summit, m².",
         "junction_area": "Of the thalweg junctions that it rises from, the largest smaller branch, m².",
-        "endorheic_area": "Of the spilling saddles that it rises from, the largest basin, m².",
+        "endorheic_area": "Of the depressions from whose spilling saddles it rises, the largest contributing area, m².",
         "length": "In plan, m.",
         "area": "m².",
         "touches_edge": "Whether it reaches the edge of the data, and so may really be larger.",

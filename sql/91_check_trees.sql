@@ -1,6 +1,7 @@
 CREATE OR REPLACE FUNCTION topo._check_grid(t topo.terrain)
 RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
-    SELECT 'the height tiles hold every cell', abs(coalesce(sum(ST_Count(rast)), 0) - t.cell_count)::bigint
+    SELECT 'the height tiles hold every cell', abs(coalesce(sum(ST_Count(rast)), 0) - t.cell_count + (
+        SELECT coalesce(sum(cell_count), 0) FROM topo.void WHERE terrain_id = t.id AND is_bridged))::bigint
     FROM topo.height_tile WHERE terrain_id = t.id
     UNION ALL
     SELECT 'every cell has a direction', abs(coalesce(sum(ST_Count(rast)), 0) - t.cell_count)::bigint

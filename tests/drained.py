@@ -11,8 +11,7 @@ from affine import Affine
 
 from tests import brute_force
 from tests.landscapes import UTM, placed, random_heights
-from topostore.extraction.drainage import drain
-from topostore.extraction.structures import culvert_cells, sink_cells
+from topostore.extraction.ground import prepare_ground
 from topostore.grid import ReadOptions, grid_from_array
 
 SHAPE = (13, 15)
@@ -42,9 +41,7 @@ class Drained:
 
     def __init__(self, terrain, grid, culverts=None, sinks=None):
         self.name, self.terrain, self.grid = terrain.name, terrain, grid
-        self.drainage = drain(
-            grid, "d8-ltd", culvert_cells(grid, culverts, []), sink_cells(grid, sinks, [])
-        )
+        self.drainage = prepare_ground(grid, None, culverts, sinks).drain()
         self.below = brute_force.receivers(self.drainage.flow)
         self.above = defaultdict(list)
         for cell, receiver in self.below.items():

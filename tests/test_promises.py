@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 import topostore
+from tests.commands import command
 from tests.databases import execute
 from tests.landscapes import random_grid
 from tests.public_surface import PINNED, public_surface
@@ -22,15 +23,41 @@ def test_the_public_surface_is_the_pinned_one(fresh_database_url):
     assert sorted(present - pinned) == [], "Pin these with: python -m tests.public_surface"
 
 
+def restore(revision, url):
+    options = ("--no-owner", "--single-transaction", f"--dbname={url}")
+    dump = FOLDER / f"{revision}.dump"
+    subprocess.run([find_binaries().folder / "pg_restore", *options, dump], check=True)
+    execute(url, "UPDATE topo._functions SET digest = 'so that the upgrade always runs'")
+
+
 @pytest.mark.parametrize("revision", RELEASED)
 def test_a_database_of_each_format_opens_whole(revision, empty_database_url):
     url, dump = empty_database_url, FOLDER / f"{revision}.dump"
-    options = ("--no-owner", "--single-transaction", f"--dbname={url}")
-    subprocess.run([find_binaries().folder / "pg_restore", *options, dump], check=True)
-    execute(url, "UPDATE topo._functions SET digest = 'so that the upgrade always runs'")
+    restore(revision, url)
     expected = json.loads(dump.with_suffix(".json").read_text())
     with topostore.connect(url) as store:
         assert answers(url, expected) == expected
         assert [terrain.name for terrain in store] == ["halves_east", "halves_west", "kept"]
         assert not [found for terrain in store for found in terrain.check() if found.breaches]
         assert len(store.load(random_grid(0), "kept", replace=True).thalwegs())
+
+
+def test_an_older_terrain_asks_for_a_reload_and_views_survive_both(empty_database_url):
+    url = empty_database_url
+    restore("0001", url)
+    links = "SELECT * FROM topo.upstream('kept', 1) UNION ALL SELECT * FROM topo_kept.thalweg"
+    execute(url, f"CREATE VIEW public.links AS {links}")
+    before = execute(url, "SELECT id, drainage_area FROM links")
+    with topostore.connect(url) as store:
+        terrain, point = store.terrain("kept"), (500065, 5000075)
+        assert terrain.basin_at(point).may_be_larger is None
+        assert terrain.table("thalweg")["may_be_larger"].isna().all()
+        assert "topostore reload" in command("info", "kept", "--url", url).out
+        assert execute(url, "SELECT id, drainage_area FROM links") == before
+        area = execute(url, "SELECT topo.region_drainage_area('halves', 'POINT(500065 5000075)')")
+        for old in store:
+            assert not [found for found in old.reload().check() if found.breaches]
+        assert terrain.basin_at(point).may_be_larger is not None
+        assert "topostore reload" not in command("info", "kept", "--url", url).out
+        assert execute(url, "SELECT id, drainage_area FROM links") == before
+        assert [(store.region("halves").drainage_area(point),)] == area

@@ -27,9 +27,10 @@ def assert_same(one, other):
 def test_the_tables_are_those_that_a_load_stores(tables, full_terrain):
     stored = {name for name in full_terrain.row_counts if not name.startswith(("flood", "mesh"))}
     assert set(tables) == stored - {"height_tile", "direction_tile"}
-    for name in tables.keys() - {"grid_row"}:
+    for name in tables.keys() - {"grid_row", "coast", "entry"}:
         assert_same(tables[name], full_terrain.table(name))
-    assert tables.grid_row.equals(full_terrain.table("grid_row"))
+    for name in ("grid_row", "entry"):
+        assert tables[name].equals(full_terrain.table(name))
     assert tables.outline.equals(full_terrain.outline)
     for fact in ("area", "cell_count", "min_area", "crs", "transform"):
         assert getattr(tables, fact) == getattr(full_terrain, fact)

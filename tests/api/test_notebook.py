@@ -23,6 +23,8 @@ CELLS = {
     "terrain": "terrain",
     "plot": "terrain.plot(dpi=40)",
     "rows": "terrain.flood(0.1, store=False).lakes",
+    "basin": "terrain.basin_at((500095, 5000085), 50)",
+    "basins": "terrain.basins_at([(500095, 5000085)])",
     "axes": "import matplotlib.pyplot as plt\nterrain.plot(ax=plt.subplots()[1], dpi=40)",
     "later plot": "terrain.plot(kind='horton', dpi=40)",
 }
@@ -75,6 +77,11 @@ def test_rows_show_as_a_table(shown, terrain):
     [html] = [output["text/html"] for output in shown["rows"]]
     lakes = terrain.flood(0.1, store=False).lakes
     assert texts(html, "th") == lakes.columns and texts(html, "p") == [f"{len(lakes)} rows"]
+
+
+@pytest.mark.parametrize("cell", ["basin", "basins"])
+def test_basins_show_themselves(cell, shown):
+    assert "snap_distance" in texts(shown[cell][0]["text/html"], "th")
 
 
 def test_a_table_is_short_and_its_text_stays_text():

@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import geopandas
 import numpy as np
+import pandas
 import pytest
 import shapely
 from sqlalchemy import create_engine, make_url
@@ -14,6 +15,7 @@ import topostore
 from tests.databases import changed_url, execute, temporary_role
 from tests.landscapes import UTM, placed, random_grid, random_heights
 from tests.regions import columns, valley
+from tests.terrains import FULL
 from topostore import ConflictError, InputError, NotFoundError, ServerError
 from topostore.api.options import LoadOptions
 from topostore.extraction.options import ExtractOptions
@@ -69,7 +71,7 @@ def test_a_terrains_life(store):
 def test_an_unknown_terrain_or_table_lists_the_valid_ones(store, full_terrain):
     with pytest.raises(NotFoundError, match="terrains are"):
         store.terrain("nowhere")
-    with pytest.raises(NotFoundError, match="catchment, culvert, dale"):
+    with pytest.raises(NotFoundError, match="catchment, coast, culvert"):
         full_terrain.table("rivers")
 
 
@@ -202,3 +204,30 @@ def test_queries_need_neither_geopandas_nor_numba(database_url, full_terrain, tm
     )
     expected = f"Rows {len(full_terrain.thalwegs(900))} LineString None\n"
     assert (done.stdout, done.returncode) == (expected, 0), done.stderr
+
+
+def test_own_sql_gives_a_table_of_the_chosen_kind(full_terrain, database_url):
+    query = """SELECT id, id, 'x'::name AS kind, ST_MakeEmptyRaster(1, 1, 0, 0, 1), geom
+               FROM topo.thalwegs(%s) WHERE geom && ST_SetSRID(%s, 32633)"""
+    with topostore.connect(database_url, frames=False) as store:
+        rows = store.sql(query, [full_terrain.name, full_terrain.outline])
+        own = store.terrain(full_terrain.name).thalwegs()
+        assert isinstance(own, topostore.Rows) and rows.crs == own.crs and len(rows.columns) == 5
+        assert list(rows["id"]) == list(own["id"]) and list(rows["geom"]) == list(own["geom"])
+        assert len(store.sql("SET work_mem = '1MB'")) == 0
+        with pytest.raises(InputError, match="syntax error"):
+            store.sql("SELEKT")
+    assert topostore.connect(database_url, frames=True).sql("SELECT 1 AS n")["n"].sum() == 1
+
+
+def test_python_s_own_objects_serve_as_inputs(load, full_terrain):
+    pipe = geopandas.GeoSeries([FULL["culverts"]], crs=UTM).to_crs(4326)
+    clip = geopandas.GeoDataFrame(geometry=[full_terrain.outline], crs=UTM).to_crs(4326)
+    copy = load(full_terrain, culverts=pipe, clip=clip, sinks=[], min_area=300)
+    assert copy.table("culvert").equals(full_terrain.table("culvert"))
+    gauges = pandas.DataFrame({"name": ["a"], "x": [500_125], "y": [5_000_125]})
+    [row] = copy.basins_at(gauges).rows
+    assert (row.name, row.area) == ("a", full_terrain.basin_at((500_125, 5_000_125)).area)
+    assert copy.profile(1, None).equals(copy.profile(1))
+    with pytest.raises(InputError, match="Unknown option 'sealevel'"):
+        topostore.flow(copy, sealevel=0)

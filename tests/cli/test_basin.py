@@ -175,7 +175,7 @@ def test_a_region_answers_across_its_units(region):
         ("500065 5000065 --expected-area 5", "Give --snap"),
         ("500065 5000065 --snap 5 --expected-area 0", "must be above 0"),
         ("500065 5000065 --crs nowhere", "not a known CRS"),
-        ("500065 5000065 -o basin.png", "End it in .gpkg"),
+        ("500065 5000065 -o basin.png", "one of: .gpkg"),
         ("500065 5000065 -o nowhere/basin.gpkg", "no folder nowhere"),
         ("--points missing.csv", "Cannot read missing.csv"),
         ("--points g.csv -o g.csv", "that is the input"),

@@ -215,7 +215,7 @@ def test_nothing_is_written_over_the_dem_from_any_folder(tmp_path, loaded, monke
         ("basin", "file", *PLACE @ (9, 9), "-o"),
     ):
         outcome = command(*arguments, dem)
-        assert outcome.status == 1 and "that is the input" in outcome.err
+        assert outcome.status == 1 and f"Cannot write {dem}" in outcome.err
     assert dem.read_bytes() == before
     with pytest.raises(topostore.InputError, match="that is the input"):
         topostore.condition(tif(tmp_path)).write(tif(tmp_path))

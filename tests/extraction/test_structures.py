@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 import shapely
+from affine import Affine
 
+import topostore
 from tests import brute_force
 from tests.data import QUEBEC, shared
 from tests.landscapes import random_grid
 from topostore import InputError
 from topostore.extraction.drainage import drain
+from topostore.vectors import read_features
 
 ROWS, COLS = np.mgrid[:20, :11]
 VALLEY = abs(COLS - 5) + 0.1 * (20 - ROWS) + 9 * (ROWS == 0)
@@ -50,9 +53,9 @@ def test_sinks_come_from_a_table_too(load, query, tmp_path):
     (tmp_path / "sinks.csv").write_text("name;x;y\npond;2,5;17,5\nfar;99;99\nslope;5,5;2,5\n")
     terrain = load(DAMMED, sinks=tmp_path / "sinks.csv")
     assert count(query, terrain, "depression WHERE is_sink") == 1
-    assert terrain.info.notes[-2:] == [
-        "Sinks off the data are left out: 1 of 3.",
-        "Sinks that drain to no pit are left out: 1.",
+    assert terrain.info.notes[-3:-1] == [
+        "Sinks off the data are left out: 1 of 3 (line 3).",
+        "Sinks that drain to no pit are left out: 1 of 2 (line 4).",
     ]
 
 
@@ -60,7 +63,7 @@ def test_useless_culverts_are_noted_and_other_shapes_refused(load):
     lines = [shapely.LineString(ends) for ends in ([(1, 1), (99, 1)], [(1.1, 1.1), (1.2, 1.2)])]
     notes = " ".join(load(DAMMED, culverts=lines).info.notes)
     assert "off the data are left out: 1 of 2" in notes and "within one cell" in notes
-    with pytest.raises(InputError, match="shapely lines"):
+    with pytest.raises(InputError, match="lines only"):
         load(DAMMED, culverts=shapely.Point(1, 1))
 
 
@@ -101,3 +104,69 @@ def test_the_quebec_culverts_lower_the_ponds_along_the_road(real_terrain, query)
     streams = f"""culvert AS c WHERE EXISTS (SELECT FROM topo.thalwegs('{after.name}', 400) AS t
                                              WHERE ST_Covers(t.geom, c.geom))"""
     assert count(query, after, streams) >= 9
+
+
+def walled(*rows):
+    return np.pad(np.array(rows, float), 1, constant_values=9)
+
+
+def test_a_marked_lake_keeps_its_size_and_its_water_ends_at_the_sink(load):
+    z = walled([1, 2, 1.5, 2, 1.2])
+    plain, marked = load(z, min_area=0), load(z, sinks=[(3.5, 1.5)], min_area=0)
+    sizes = ["parent_id", "area", "volume", "spill_z"]
+    assert marked.depressions()[sizes].equals(plain.depressions()[sizes])
+    assert list(marked.depressions()["is_sink"]) == [True, False, False, False, False]
+    assert marked.basin_at((3.5, 1.5)).area == z.size
+    flood = marked.flood(10)
+    assert (flood.stored_volume, flood.sink_volume) == pytest.approx((37.3, 210 - 37.3))
+    assert not [found for found in marked.check() if found.breaches]
+
+
+def test_a_sink_on_a_level_floor_is_its_pit(load):
+    terrain = load(walled(*[[1] * 5] * 3), sinks=[(5.5, 1.5)], min_area=0)
+    assert terrain.basin_at((5.5, 1.5)).area == 35
+    assert terrain.reload(flow="d8").basin_at((5.5, 1.5)).area == 35
+
+
+def test_a_sink_that_acts_far_from_its_point_is_noted():
+    notes = topostore.extract(DAMMED, sinks=[(5.5, 17.5)], layers="thalwegs").notes
+    assert "The sink at (5.5, 17.5) acts 7 m away, at the pit (5.5, 10.5)" in notes[-1]
+
+
+@pytest.mark.parametrize("ends", [(6.7, 4.3), (6.7, 3.5), (7.5, 4.3)])
+def test_a_culvert_shorter_than_its_bank_works_and_an_idle_one_is_noted(ends):
+    z = np.where(abs(ROWS[:11, :7] - 5) < 2, 108, 105 + abs(COLS[:11, :7] - 3) - ROWS[:11, :7] / 2)
+    lines = [shapely.LineString([(35, 10 * y) for y in ends]), "LINESTRING (5 105, 65 105)"]
+    tables = topostore.extract(z, Affine(10, 0, 0, 0, -10, 110), culverts=lines, layers="thalwegs")
+    culverts = tables.culvert.sort_values("line")
+    assert list(culverts["carries_flow"]) == [True, False]
+    assert culverts["drainage_area"].tolist()[0] >= 2800 and culverts["drainage_area"].min() == 0
+    assert "carry no flow" in tables.notes[-1] and "1 of 2 (line 2)" in tables.notes[-1]
+
+
+@pytest.mark.parametrize(("west", "given"), [(179.99, -180.01), (-100, 260), (260, -100)])
+def test_longitudes_come_round(west, given):
+    def at(col, row):
+        return given + col / 500, 10 - row / 500
+
+    tables = topostore.extract(
+        DAMMED,
+        Affine(1 / 500, 0, west, 0, -1 / 500, 10),
+        crs=4326,
+        culverts=shapely.LineString([at(6.5, 9.5), at(6.5, 11.5)]),
+        sinks=[at(5.5, 9.5)],
+        layers="depressions",
+    )
+    assert len(tables.culvert) == 1 and list(tables.depression["is_sink"]) == [True]
+
+
+def test_a_point_over_a_culvert_gets_its_flow(real_terrain):
+    file = shared(QUEBEC.replace(".tif", ".culverts.gpkg"))
+    terrain = real_terrain(QUEBEC, culverts=file)
+    middles = shapely.centroid(read_features(file, terrain.crs).geometries)
+    culverts = terrain.table("culvert").sort_values("line")
+    assert list(culverts["line"]) == list(range(1, 13))
+    assert [terrain.basin_at(at, 10).area for at in middles] == list(culverts["drainage_area"])
+    stored = np.array([terrain.basin_at(at, 10).area for at in middles])
+    col, row = culverts["from_column"], culverts["from_row"]
+    np.testing.assert_allclose(topostore.flow(terrain.grid()).area[row, col], stored)

@@ -5,7 +5,7 @@ import shapely
 from tests.data import QUEBEC, shared
 from tests.extraction.surface_checks import Surface, check_flow, water_levels
 from topostore.extraction.drainage import drain
-from topostore.extraction.structures import culvert_cells
+from topostore.extraction.structures import place_culverts
 from topostore.grid import grid_from_array, read_grid
 from topostore.vectors import read_features
 
@@ -113,7 +113,7 @@ def test_the_steepest_thalweg_takes_all_or_distributaries_share_by_slope():
 def test_the_quebec_culverts_carry_the_streams_under_the_road():
     grid = read_grid(shared(QUEBEC))
     path = shared(QUEBEC.replace(".tif", ".culverts.gpkg"))
-    culverts = culvert_cells(grid, path, [])
+    culverts = place_culverts(grid, path, []).cells
     s = Surface(grid, culverts=culverts)
     check_flow(s)
     inlets = np.flatnonzero(s.nodes.culvert_to >= 0)

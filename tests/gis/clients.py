@@ -21,6 +21,7 @@ TYPES = {
     **dict.fromkeys(("thalweg", "ridge"), "LineStringZM"),
     **dict.fromkeys(("surface_thalweg", "surface_ridge"), "LineStringZ"),
     **dict.fromkeys(("divide", "surface_shore"), "LineString"),
+    "void": "MultiPolygon",
     "dispersal_border": "MultiLineString",
     **dict.fromkeys(("culvert", "mesh_breakline"), "LineString"),
     **dict.fromkeys(("catchment", "dale", "hill", "flood_lake", "mesh_element"), "MultiPolygon"),

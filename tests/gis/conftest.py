@@ -21,7 +21,7 @@ def gis(server_url, template_database):
     """
     with temporary_database(server_url, template_database) as url, topostore.connect(url) as store:
         z = 500 + 40 * gaussian_filter(np.random.default_rng(0).normal(size=(90, 100)), 1.2)
-        z[:12, :9] = np.nan
+        z[:12, :9] = z[30:32, 20:22] = np.nan
         ends = [(500_105 + 80 * step, 5_000_105 + 60 * step) for step in range(10)]
         culverts = [shapely.LineString([(x, y), (x + 40, y)]) for x, y in ends]
         full = store.load(

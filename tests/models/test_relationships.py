@@ -25,7 +25,8 @@ from topostore.models import (
 PARTS = [
     model
     for name in models.__all__
-    if hasattr(model := getattr(models, name), "terrain_id") and not name.startswith("Unit")
+    if hasattr(model := getattr(models, name), "terrain_id")
+    and not name.startswith(("Unit", "BridgeTile", "Coast", "Void"))
 ]
 
 

@@ -8,7 +8,8 @@ from affine import Affine
 from scipy.stats import norm
 from skimage.morphology import reconstruction
 
-from tests.data import QUEBEC, shared
+import topostore
+from tests.data import QUEBEC, shared, slow
 from tests.products.landforms import valley_and_canyon
 from topostore.errors import InputError
 from topostore.grid import read_grid
@@ -166,3 +167,10 @@ def test_the_cell_size_is_metres_in_any_crs(tmp_path, crs, transform, cell_size,
 def test_bad_arguments(cell_size, method, message):
     with pytest.raises(InputError, match=message):
         coarsen(np.ones((9, 9)), cell_size, method, transform=Affine.scale(10, -30))
+
+
+@pytest.mark.parametrize(("size", "in_table_1"), [pytest.param(100, 1180, marks=slow), (200, 714)])
+def test_with_one_outlet_the_synthetic_valley_fills_as_in_the_paper(size, in_table_1):
+    report = topostore.coarsen(valley_and_canyon(10), size, edges="closed").report()
+    assert report.methods["nearest"].altered_cells == pytest.approx(in_table_1, rel=0.1)
+    assert report.methods["hydrography"].altered_cells == 0

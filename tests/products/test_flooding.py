@@ -9,7 +9,7 @@ from tests import brute_force
 from tests.data import QUEBEC, shared, slow
 from tests.lakes import DEEP, cascade, nest, random_structures, walled
 from tests.landscapes import random_grid, random_heights
-from topostore.extraction import drainage
+from topostore.extraction import drainage, pipeline
 from topostore.grid import grid_from_array, read_grid
 from topostore.kernels.flow import Flow
 from topostore.kernels.forest import depth_first
@@ -144,7 +144,7 @@ def test_on_richdems_directions_only_ties_make_a_difference(source, load, query,
     """A saddle's cell may border several basins, and each program picks its own to spill into."""
     z = rough(source)
     peer = Richdem(z)
-    monkeypatch.setattr(drainage, "trace_slopelines", lambda *_: peer.flow())
+    monkeypatch.setattr(pipeline, "trace_slopelines", lambda *_: peer.flow())
     terrain = load(z, "depressions")
     leaves = query(
         "SELECT spill_z, volume, contributing_area FROM topo.depressions(%s) WHERE is_leaf",

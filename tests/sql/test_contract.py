@@ -53,6 +53,9 @@ FUNCTIONS = [
     function("rejunction_length", "rejunction_length", point=POINT, min_area="900"),
     function("ridges", "id:int4 parent_id:int4 strahler:int4 dispersal_area junction_area "
              "endorheic_area length geom:geometry", min_area="900", measure="'junction'"),
+    function("ridge_reaches", "id:int4 parent_id:int4 strahler:int4 dispersal_area junction_area "
+             "endorheic_area length geom:geometry horton:int4", min_area="900",
+             measure="'junction'"),
     function("dispersal", "dispersal:geometry", ridge_id="1"),
     function("depressions", "topo.depression", min_depth="0.1", min_area="0", min_volume="0"),
     function("lake", "level area volume geom:geometry", depression_id="1", level="1000"),
@@ -61,6 +64,8 @@ FUNCTIONS = [
     function("surface_streams", "id:int4 downstream_id:int4 strahler:int4 accumulation length "
              "geom:geometry", min_area="900"),
     function("surface_basin", "surface_basin:geometry", surface_thalweg_id="1"),
+    function("morse_smale_cells", "id:int4 peak_node_id:int4 pit_node_id:int4 area geom:geometry"),
+    function("dale_slopes", "side:text area geom:geometry", surface_thalweg_id="1"),
     function("morse_smale", "id:int4 kind:text z area geom:geometry"),
 ]
 # fmt: on

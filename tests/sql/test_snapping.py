@@ -70,12 +70,25 @@ def test_candidates_are_the_best_cells_of_the_links_in_reach(kind, expected_cell
         link_of |= dict.fromkeys(made.cells(link.geom), link.id)
     areas = {cell: made.area(made.basin(cell)) for cell in link_of}
 
+    culverts = query("SELECT * FROM topo.culvert WHERE terrain_id = %s AND carries_flow", info.id)
+
+    def culvert_under(row, column):
+        place = shapely.Point(column - 0.5, row - 0.5)
+        for one in culverts:
+            pipe = shapely.LineString(
+                [(one.from_column, one.from_row), (one.to_column, one.to_row)]
+            )
+            if pipe.distance(place) <= min(0.5, pipe.boundary.distance(place) / 2**0.5):
+                return one.from_row + 1, one.from_column + 1
+
     total = 0
     for row, column in list(made.below)[::11]:
-        best = {}
+        best, inlet = {}, culvert_under(row - 0.7, column - 0.13)
         for cell, link in link_of.items():
             down, across = cell[0] - row + 0.2, cell[1] - column - 0.37
-            metres = np.hypot(down * grid.dy[row], across * grid.dx[row]) * (cell != (row, column))
+            metres = np.hypot(down * grid.dy[row], across * grid.dx[row]) * (
+                cell not in ((row, column), inlet)
+            )
             misfit = (
                 abs(np.log(areas[cell] / expected)) + metres / radius / 20 if expected else metres
             )
@@ -92,8 +105,11 @@ def test_candidates_are_the_best_cells_of_the_links_in_reach(kind, expected_cell
             for rank, (_, link, cell, metres) in enumerate(sorted(best.values()), 1)
         ]
         [basin] = query(GAUGE, *arguments, None)
+        inlet = None if expected else inlet
         assert shapely.from_wkb(basin.outlet).equals(
-            shapely.from_wkb(found[0].geom) if found else made.points([(row, column)])[0]
+            shapely.from_wkb(found[0].geom)
+            if found and not inlet
+            else made.points([inlet or (row, column)])[0]
         )
         total += len(found)
     assert total > 10

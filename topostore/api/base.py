@@ -57,8 +57,8 @@ class TerrainBase:
     version = _Fact[str]()
     loaded_at = _Fact[datetime]()
 
-    def __init__(self, engine: Engine, name: str) -> None:
-        self.engine, self.name = engine, name
+    def __init__(self, engine: Engine, name: str, frames: bool | None = None) -> None:
+        self.engine, self.name, self.frames = engine, name, frames
 
     @property
     def info(self) -> TerrainInfo:
@@ -90,7 +90,7 @@ class TerrainBase:
             return reader.call(function, place, *arguments)
 
     def _frame(self, function: str, *arguments: Any) -> Table:
-        return as_frame(self._rows(function, *arguments))
+        return as_frame(self._rows(function, *arguments), self.frames)
 
     def _value(self, function: str, *arguments: Any) -> Any:
         return self._rows(function, *arguments)[0][0]

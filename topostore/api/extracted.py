@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from shapely import MultiPolygon
 
-from topostore.api.frames import Features, as_frame
+from topostore.api.frames import Features, as_frame, choose_frames
 from topostore.api.options import LoadOptions
 from topostore.api.reprs import describe
 from topostore.crs import horizontal
@@ -54,14 +54,19 @@ class Tables(Mapping[str, Features]):
     notes: list[str]
     row_counts: dict[str, int]
 
-    def __init__(self, extraction: Extraction, progress: Progress = silent) -> None:
+    def __init__(
+        self, extraction: Extraction, progress: Progress = silent, frames: bool | None = None
+    ) -> None:
+        self._as_frames = choose_frames(frames)
         self._columns = dict(extraction.tables(progress))
         del self._columns["height_tile"]
+        self._columns.pop("bridge_tile", None)
         tiles = self._columns.pop("direction_tile")["rast"]
         assert isinstance(tiles, Tiles)
-        self.heights, self.directions = extraction.grid.heights, tiles.values
+        self.heights, self.directions = extraction.ground.measured.heights, tiles.values
         self._frames: dict[str, Features] = {}
-        self.grid = grid = extraction.grid
+        self.grid, grid = extraction.ground.measured, extraction.grid
+        self._drained = grid
         self.crs = grid.crs and horizontal(grid.crs)
         self.transform = grid.transform
         self.area, self.cell_count = grid.area, grid.cell_count
@@ -73,7 +78,7 @@ class Tables(Mapping[str, Features]):
     @cached_property
     def outline(self) -> MultiPolygon:
         """The cells with data."""
-        return outline(self.grid).to_numpy()[0]
+        return outline(self._drained).to_numpy()[0]
 
     def graph(self, structure: "Structure" = "thalwegs") -> "nx.DiGraph":
         """As `Terrain.graph`, at the extracted detail."""
@@ -86,7 +91,7 @@ class Tables(Mapping[str, Features]):
         if name not in self._columns:
             raise UnknownTableError(f"There is no table {name!r}. Choose from: {', '.join(self)}.")
         if name not in self._frames:
-            self._frames[name] = as_frame(self._rows(name))
+            self._frames[name] = as_frame(self._rows(name), self._as_frames)
         return self._frames[name]
 
     def __getattr__(self, name: str) -> Features:
@@ -119,10 +124,13 @@ def extract(
     transform: Affine | None = None,
     *,
     progress: Progress = silent,
+    frames: bool | None = None,
     **options: Unpack[LoadOptions],
 ) -> Tables:
     """The tables of a DEM: files, or an array with its `transform` and, if it has one, `crs`."""
-    return Tables(prepare(dem, transform, *split_options(dict(options)), progress), progress)
+    return Tables(
+        prepare(dem, transform, *split_options(dict(options)), progress), progress, frames
+    )
 
 
 def _array(column: Column) -> NDArray[Any]:

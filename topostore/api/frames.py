@@ -3,6 +3,7 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, TypeAlias
 
+from topostore.errors import InputError
 from topostore.rows import Rows
 
 if TYPE_CHECKING:
@@ -14,6 +15,15 @@ Features: TypeAlias = "GeoDataFrame | Rows"
 Table: TypeAlias = "DataFrame | Rows"
 
 
-def as_frame(rows: Rows) -> Table:
-    """A GeoDataFrame; a DataFrame if there is no `geom`; without geopandas, the rows themselves."""
-    return rows.to_frame() if find_spec("geopandas") else rows
+def choose_frames(frames: bool | None) -> bool:
+    """Whether tables are GeoDataFrames: as asked, else if geopandas is installed."""
+    if not isinstance(frames, bool | None):
+        raise InputError(f"frames must be True, False or None, not {frames!r}.")
+    if frames and not find_spec("geopandas"):
+        raise InputError("frames=True needs geopandas. Install it with: pip install geopandas")
+    return find_spec("geopandas") is not None if frames is None else frames
+
+
+def as_frame(rows: Rows, frames: bool | None) -> Table:
+    """A GeoDataFrame, or a DataFrame if there is no `geom`; unless `Rows` are chosen."""
+    return rows.to_frame() if choose_frames(frames) else rows

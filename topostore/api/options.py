@@ -5,7 +5,7 @@ from typing import Any, Literal, TypedDict
 
 from shapely.geometry.base import BaseGeometry
 
-from topostore.extraction.options import FlowMethod, Shapes
+from topostore.extraction.options import Edges, FlowMethod, Shapes
 from topostore.files import FilePath
 
 
@@ -21,7 +21,9 @@ class LoadOptions(TypedDict, total=False):
     crs: Any
     nodata: float | None
     band: int | str | None
-    z_unit: Literal["m", "ft", "us-ft"] | None
+    z_unit: Literal["m", "ft", "us-ft", "dm", "cm", "mm"] | None
     sea_level: float | None
-    holes: Literal["outlet", "barrier"]
+    holes: Literal["outlet", "barrier", "bridge"]
     clip: FilePath | BaseGeometry | None
+    edges: Edges | None
+    resample: bool

@@ -1,37 +1,45 @@
 """Questions about a place. A point is in `crs`, else in its own SRID, else in the terrain's CRS."""
 
 from collections.abc import Iterable
-from itertools import count
-from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from shapely import LineString, MultiPolygon, Point
 
 from topostore.api.base import TerrainBase
 from topostore.api.frames import Features, as_frame
 from topostore.api.reprs import record
-from topostore.crs import parse_crs
 from topostore.files import FilePath
-from topostore.store.placing import PointLike, as_points
+from topostore.notebook import basin_html
+from topostore.products.gauges import Basins, Snapping, basins_at, shortfalls
+from topostore.store.placing import PointLike
 from topostore.store.queries import as_number, as_optional
-
-if TYPE_CHECKING:
-    from topostore.products.gauges import Basins
-    from topostore.vectors import Points
+from topostore.vectors import read_points
 
 
-class Basin(NamedTuple):
+class _BasinRow(NamedTuple):
     area: float
     outlet: Point
     snap_distance: float
     touches_edge: bool
-    """Whether it reaches the edge of the data, and so may really be larger."""
+    """Whether it reaches the edge of the data, or a coast."""
     geom: MultiPolygon
     thalweg_id: int | None
     """The link that the outlet is on, if that is stored."""
 
+
+class Basin(_BasinRow):
+    """A named tuple of the columns of `topo.basin_at`, with two more attributes."""
+
+    may_be_larger: bool | None = None
+    """Whether ground beyond the data may drain through it; None until an older terrain's reload."""
+    notes: tuple[str, ...] = ()
+    """Why it may be larger."""
+
     def __repr__(self) -> str:
-        return record(self)
+        return f"{record(self)[:-1]}, may_be_larger={self.may_be_larger})"
+
+    def _repr_html_(self) -> str:
+        return basin_html(self)
 
 
 def as_snapping(radius: Any, expected_area: Any, min_area: Any) -> list[float | None]:
@@ -51,7 +59,10 @@ class PointQueries(TerrainBase):
     ) -> Basin:
         """All that drains through a point's cell, or through the best thalweg cell near it."""
         snapping = as_snapping(snap_radius, expected_area, min_area)
-        return Basin(**self._rows_at("basin_at", point, crs, *snapping)[0]._asdict())
+        [row] = self._rows_at("_doubted_basin_at", point, crs, *snapping)
+        basin = Basin(*row[: len(Basin._fields)])
+        basin.may_be_larger, basin.notes = row.may_be_larger, tuple(shortfalls(row))
+        return basin
 
     def basins_at(
         self,
@@ -62,18 +73,16 @@ class PointQueries(TerrainBase):
         *,
         area_unit: Literal["m2", "ha", "km2", "mi2"] = "m2",
         crs: Any = None,
-    ) -> "Basins":
+    ) -> Basins:
         """The basin at each point of a file, a GeoDataFrame or a list. A bad point loses no other.
 
         `expected_area` may name a column of the points.
         """
-        from topostore.products.gauges import Snapping, basins_at
-
         if not isinstance(expected_area, str):
             expected_area = as_optional(expected_area, "expected_area")
         radius, least = as_number(snap_radius, "snap_radius"), as_optional(min_area, "min_area")
         snapping = Snapping(radius, expected_area, area_unit, least)
-        return basins_at(self.engine, self.name, _with_attributes(points, crs), snapping)
+        return basins_at(self.engine, self.name, read_points(points, crs), snapping, source=points)
 
     def snap(
         self,
@@ -90,7 +99,7 @@ class PointQueries(TerrainBase):
             as_optional(min_area, "min_area"),
             as_optional(expected_area, "expected_area"),
         )
-        return as_frame(self._rows_at("snap", point, crs, *snapping))
+        return as_frame(self._rows_at("snap", point, crs, *snapping), self.frames)
 
     def flow_path(self, point: PointLike, *, crs: Any = None) -> LineString:
         """The way of a drop from the point's cell to its outlet, with heights."""
@@ -102,32 +111,3 @@ class PointQueries(TerrainBase):
         """Of the nearest ridge point; inf if its slopelines never rejoin, None if there is none."""
         least = as_optional(min_area, "min_area")
         return self._rows_at("rejunction_length", point, crs, least)[0][0]
-
-
-def _with_attributes(given: Any, crs: Any) -> "Points":
-    from topostore import vectors
-
-    if isinstance(given, str | PathLike):
-        return vectors.read_points(given, crs)
-    columns: list[str] = []
-    records: dict[int, dict[str, Any]] = {}
-    missing = {}
-    crs = crs or getattr(given, "crs", None)
-    if hasattr(given, "columns"):
-        table = given.drop(columns=given.geometry.name).rename(columns=str).astype(object)
-        columns = list(table)
-        records = dict(enumerate(table.where(table.notna(), None).to_dict("records"), 1))
-        shapes = dict(enumerate(given.geometry, 1))
-        missing = {line: "It has no geometry." for line, shape in shapes.items() if not shape}
-        given = list(filter(None, shapes.values()))
-    places, srid = as_points(given)
-    lines = (line for line in count(1) if line not in missing)
-    return vectors.Points(
-        columns,
-        parse_crs(crs or srid or None),
-        [
-            vectors.Point(n, at.x, at.y, records.get(n, {}))
-            for n, at in zip(lines, places, strict=False)
-        ],
-        [vectors.Problem(n, message, records.get(n, {})) for n, message in missing.items()],
-    )

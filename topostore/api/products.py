@@ -70,11 +70,11 @@ class Products(TerrainBase):
         return flood(self.engine, self.name, depth, store=store, progress=progress)
 
     def grid(self) -> "Grid":
-        """The heights as they were extracted, read back from the store."""
-        from topostore.store.stored_grid import stored_grid
+        """The unaltered heights from the store, with its culverts, sinks and edges for `flow`."""
+        from topostore.store.stored_grid import measured_grid
 
         with reading(self.engine, self.name) as reader:
-            return stored_grid(reader.connection, reader.terrain)
+            return measured_grid(reader.connection, reader.terrain)
 
     def mesh(
         self,
@@ -85,11 +85,28 @@ class Products(TerrainBase):
         *,
         min_junction_area: float | None = None,
         min_endorheic_area: float | None = None,
+        min_pond_volume: float | None = None,
         max_elements: int | None = None,
         store: bool = True,
         progress: Progress = silent,
     ) -> "Mesh":
-        """A Voronoi mesh on the pruned thalwegs and ridges, `spacing` metres fine beside them."""
+        """Build a Voronoi mesh whose edges follow thalwegs, ridges and the crests round ponds.
+
+        Args:
+            min_area: Keep thalwegs that drain this, in m². Default: 1 % of the terrain.
+            min_dispersal_area: Keep ridges that shed onto this, in m². Default: 1 % of the
+                terrain, unless junction or endorheic areas choose the ridges.
+            spacing: The size of elements at breaklines, in m.
+            max_size: Their size far from any, in m. Default: 10 spacings.
+            min_junction_area: Keep ridges that start between two thalwegs of this area, in m².
+            min_endorheic_area: Keep ridges that start where a depression with this contributing
+                area spills, in m².
+            min_pond_volume: Keep the crests round depressions that hold this, in m³. Default:
+                0.1 m over the largest element, or less, unless a ridge threshold is given.
+            max_elements: Refuse a mesh that would have more. Default: 2,000,000.
+            store: Whether to keep it as the terrain's mesh layers.
+            progress: Called with the name of each stage.
+        """
         from topostore.products.mesh.stored import build_mesh, store_mesh
 
         thresholds = {
@@ -97,6 +114,7 @@ class Products(TerrainBase):
             "min_dispersal_area": min_dispersal_area,
             "min_junction_area": min_junction_area,
             "min_endorheic_area": min_endorheic_area,
+            "min_pond_volume": min_pond_volume,
         }
         sizes = spacing, max_size, max_elements
         mesh, info = build_mesh(self.engine, self.name, thresholds, *sizes, progress)

@@ -12,6 +12,7 @@ from topostore.api.frames import Features, as_frame
 from topostore.api.points import as_snapping
 from topostore.api.reprs import record
 from topostore.api.terrain import Terrain
+from topostore.notebook import basin_html
 from topostore.store import regions
 from topostore.store.catalog import session, terrain_info
 from topostore.store.placing import PointLike, placed
@@ -30,22 +31,26 @@ class RegionBasin(NamedTuple):
     def __repr__(self) -> str:
         return record(self)
 
+    def _repr_html_(self) -> str:
+        return basin_html(self)
+
 
 class Region:
     """Has a method for each SQL function of regions, named without `region_`."""
 
-    def __init__(self, engine: Engine, name: str) -> None:
-        self.engine, self.name = engine, name
+    def __init__(self, engine: Engine, name: str, frames: bool | None = None) -> None:
+        self.engine, self.name, self.frames = engine, name, frames
 
     @property
     def units(self) -> list[Terrain]:
         return [
-            Terrain(self.engine, unit.name) for unit in regions.region_units(self.engine, self.name)
+            Terrain(self.engine, unit.name, self.frames)
+            for unit in regions.region_units(self.engine, self.name)
         ]
 
     def unit_at(self, point: PointLike, *, crs: Any = None) -> Terrain:
         """The unit that holds a point."""
-        return Terrain(self.engine, self._row_at("unit_at", point, crs)[0])
+        return Terrain(self.engine, self._row_at("unit_at", point, crs)[0], self.frames)
 
     def drainage_area(self, point: PointLike, *, crs: Any = None) -> float:
         """All that drains through a point's cell, from any unit, m²."""
@@ -69,7 +74,7 @@ class Region:
         """Where water leaves each unit, and where it enters the next."""
         with self._reading() as reader:
             rows = reader.call("region_outlets")
-        return as_frame(rows)
+        return as_frame(rows, self.frames)
 
     def drop(self) -> None:
         """Remove all its units."""

@@ -1,24 +1,26 @@
 """A database of terrains."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
 from affine import Affine
 from shapely.geometry.base import BaseGeometry
 from sqlalchemy import URL, Engine
 
+from topostore.api.frames import Table, as_frame, choose_frames
 from topostore.api.gis import vector_tile
 from topostore.api.options import LoadOptions
 from topostore.api.region import Region
 from topostore.api.terrain import Terrain
 from topostore.errors import InputError
-from topostore.extraction.options import LAYERS, FlowMethod, Shapes
+from topostore.extraction.options import LAYERS, Edges, FlowMethod, Shapes
 from topostore.files import FilePath
 from topostore.progress import Progress, silent
 from topostore.store import regions
 from topostore.store.catalog import check_name, fetch, find_terrain, list_terrains, session
 from topostore.store.connection import open_engine
 from topostore.store.schema import ensure_schema
+from topostore.store.statement import query_rows
 from topostore.store.swap import drop_terrain
 
 if TYPE_CHECKING:
@@ -30,8 +32,13 @@ if TYPE_CHECKING:
     from topostore.products.units.load import RegionLoad
 
 
-def connect(url: str | URL | Engine | None = None) -> "Store":
-    """Open the store at `url`, else at TOPOSTORE_URL, else on the private server."""
+def connect(url: str | URL | Engine | None = None, *, frames: bool | None = None) -> "Store":
+    """Open the store at `url`, else at TOPOSTORE_URL, else on the private server.
+
+    Tables are GeoDataFrames if `frames` is True, `Rows` if it is False, and by default
+    GeoDataFrames where geopandas is installed.
+    """
+    choose_frames(frames)
     if isinstance(url, URL):
         url = url.render_as_string(hide_password=False)
     if not isinstance(url, str | Engine | None):
@@ -40,14 +47,14 @@ def connect(url: str | URL | Engine | None = None) -> "Store":
         )
     engine = open_engine(url)
     ensure_schema(engine)
-    return Store(engine)
+    return Store(engine, frames)
 
 
 class Store:
     """The terrains in one database. `connect` makes it; threads may share it."""
 
-    def __init__(self, engine: Engine) -> None:
-        self.engine = engine
+    def __init__(self, engine: Engine, frames: bool | None = None) -> None:
+        self.engine, self.frames = engine, frames
 
     def load(
         self,
@@ -65,23 +72,26 @@ class Store:
         crs: Any = None,
         nodata: float | None = None,
         band: int | str | None = None,
-        z_unit: Literal["m", "ft", "us-ft"] | None = None,
+        z_unit: Literal["m", "ft", "us-ft", "dm", "cm", "mm"] | None = None,
         sea_level: float | None = None,
-        holes: Literal["outlet", "barrier"] = "outlet",
+        holes: Literal["outlet", "barrier", "bridge"] = "outlet",
         clip: FilePath | BaseGeometry | None = None,
         progress: Progress = silent,
+        edges: Edges | None = None,
+        resample: bool = False,
     ) -> Terrain:
         """Extract and store a DEM: files, or an array with its `transform`.
 
         The options are those of `topostore load`. What was assumed is in the terrain's `notes`.
         """
-        from topostore.extraction.inputs import default_name, prepare
+        from topostore.extraction.inputs import prepare
         from topostore.extraction.options import ExtractOptions, as_json
+        from topostore.grid.dem import default_name
         from topostore.grid.options import ReadOptions
         from topostore.store.loader import refuse_taken_name, store_terrain
 
-        reading = ReadOptions(crs, nodata, band, z_unit, sea_level, holes, clip)
-        extracting = ExtractOptions(min_area, layers, flow, culverts, sinks, distributaries)
+        reading = ReadOptions(crs, nodata, band, z_unit, sea_level, holes, clip, resample)
+        extracting = ExtractOptions(min_area, layers, flow, culverts, sinks, distributaries, edges)
         dem = list(dem) if isinstance(dem, Iterator) else dem  # as from Path.glob
         name = default_name(dem) if name is None else _as_name(name)
         check_name(name)
@@ -93,7 +103,7 @@ class Store:
         store_terrain(self.engine, extraction, name, kept, replace=replace, progress=progress)
         if replace:
             regions.mend_regions(self.engine)
-        return Terrain(self.engine, name)
+        return Terrain(self.engine, name, self.frames)
 
     def load_units(
         self,
@@ -122,21 +132,30 @@ class Store:
 
     def terrain(self, name: str) -> Terrain:
         """Raises NotFoundError, which lists the names, if there is no such terrain."""
-        return Terrain(self.engine, find_terrain(self.engine, _as_name(name)).name)
+        return Terrain(self.engine, find_terrain(self.engine, _as_name(name)).name, self.frames)
 
     def terrains(self) -> list[Terrain]:
         """In order of name."""
-        return [Terrain(self.engine, info.name) for info in list_terrains(self.engine)]
+        return [Terrain(self.engine, info.name, self.frames) for info in list_terrains(self.engine)]
 
     def region(self, name: str) -> Region:
         """The units that one `load_units` stored, as a whole."""
         regions.region_units(self.engine, name)
-        return Region(self.engine, name)
+        return Region(self.engine, name, self.frames)
 
     def drop(self, name: str | Terrain) -> None:
         """Remove a terrain. Layers that were saved from it stay."""
         drop_terrain(self.engine, _as_name(name))
         regions.mend_regions(self.engine)
+
+    def sql(self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None) -> Table:
+        """Run and commit your own SQL, and return its rows as a table.
+
+        Args:
+            query: With `%s` or `%(name)s` for each value.
+            params: The values. A shapely geometry arrives as a PostGIS one.
+        """
+        return as_frame(query_rows(self.engine, query, params), self.frames)
 
     def tile(
         self,

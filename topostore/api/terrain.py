@@ -8,6 +8,7 @@ from topostore.api.frames import Features, as_frame
 from topostore.api.gis import GisLayers
 from topostore.api.points import PointQueries
 from topostore.api.products import Products
+from topostore.api.reloading import Reloading
 from topostore.api.reprs import describe, terrain_html
 from topostore.api.ridges import RidgeQueries
 from topostore.api.surface import SurfaceQueries
@@ -30,6 +31,7 @@ class Terrain(
     SurfaceQueries,
     GisLayers,
     Products,
+    Reloading,
 ):
     """A stored terrain, with a method for each SQL function. Areas are m² and lengths m."""
 
@@ -40,7 +42,7 @@ class Terrain(
         """
         with reading(self.engine, self.name) as reader:
             rows = reader.table(name, bounds)
-        return as_frame(rows)
+        return as_frame(rows, self.frames)
 
     def check(self) -> list[Invariant]:
         """Every stored invariant, with how many rows break it."""

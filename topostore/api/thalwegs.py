@@ -7,7 +7,7 @@ from shapely import LineString, MultiPolygon
 from topostore import orders
 from topostore.api.base import TerrainBase
 from topostore.api.frames import Features, Table
-from topostore.store.queries import as_id, as_optional
+from topostore.store.queries import as_id, as_number, as_optional
 
 
 class ThalwegQueries(TerrainBase):
@@ -38,14 +38,14 @@ class ThalwegQueries(TerrainBase):
         return self._value("longest_flow_path", as_id(thalweg_id, "thalweg_id"))
 
     def profile(
-        self, thalweg_id: int, concavity: float = 0.45, reference_area: float = 1
+        self, thalweg_id: int, concavity: float | None = 0.45, reference_area: float | None = 1
     ) -> Features:
         """Distance, height, drainage area and χ at each cell up the main stem."""
         return self._frame(
             "profile",
             as_id(thalweg_id, "thalweg_id"),
-            as_optional(concavity, "concavity"),
-            as_optional(reference_area, "reference_area"),
+            as_number(0.45 if concavity is None else concavity, "concavity"),
+            as_number(1 if reference_area is None else reference_area, "reference_area"),
         )
 
     def horton_table(

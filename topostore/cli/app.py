@@ -37,6 +37,7 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(load.load)
+app.command()(load.reload)
 app.command("list")(terrains.list_terrains)
 app.command()(terrains.info)
 app.command()(terrains.check)

@@ -1,15 +1,17 @@
 """`topostore basin`."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from topostore.cli.console import Json, Name, Url, print_columns, print_json, tell
 from topostore.errors import InputError
+from topostore.quantities import parse_quantity
 
 if TYPE_CHECKING:
     from topostore.products.gauges import Basins
-    from topostore.vectors.points import Points
+    from topostore.vectors import Points
 
 SETTINGS = {"ignore_unknown_options": True}
 """Without it, a negative coordinate would be taken for an option."""
@@ -58,45 +60,55 @@ def basin(
     ] = None,
     output: Annotated[
         str | None,
-        _option("--output", "-o", metavar="FILE", text="A .gpkg, .geojson or .csv file to write."),
+        _option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            text="A .gpkg, .geojson, .shp, .fgb, .csv or .parquet.",
+        ),
     ] = None,
     as_json: Json = False,
     url: Url = None,
 ) -> None:
     """The basin that drains through a point, or through each point of a file."""
     from topostore.api.store import connect
-    from topostore.products.gauges import Snapping, basins_at, check_basins_target
+    from topostore.products.gauges import Snapping, basins_at
     from topostore.store.catalog import StoredInputs
+    from topostore.vectors.writer import check_vector_target
 
-    snapping = Snapping(snap, _number_or_name(expected_area), area_unit, min_area)
+    snapping = Snapping(snap, *_expected(expected_area, area_unit), min_area)
     if output is not None:
-        check_basins_target(output, [points])
+        check_vector_target(output, [points])
     given = _given_points(place or [], points, crs)
     engine = connect(url).engine
     if output is not None:
-        check_basins_target(output, StoredInputs(engine))
+        check_vector_target(output, StoredInputs(engine))
     basins = basins_at(engine, name, given, snapping, tell, source=points)
     if points is None and basins.problems:
         raise InputError(basins.problems[0].message)
-    _tell_doubts(basins)
+    _tell_doubts(basins, given.coordinate_columns)
     if not basins.rows:
         raise InputError(f"No point of {points} has a basin in {name!r}. Nothing was written.")
     if output is not None:
-        basins.write(output)
+        for note in basins.write(output):
+            tell(f"Note: {note}")
     _print_basins(basins, points is None, output, as_json)
 
 
-def _number_or_name(text: str | None) -> float | str | None:
-    try:
-        return text and float(text)
-    except ValueError:
-        return text
+def _expected(text: str | None, unit: str) -> tuple[float | str | None, str]:
+    """A number or a column's name, and its unit. An area such as 64km2 brings its own."""
+    with suppress(ValueError):
+        return text and float(text), unit
+    with suppress(InputError):
+        if text and any(map(str.isalpha, text)):
+            return parse_quantity(text, "area"), "m2"
+    return text, unit
 
 
 def _given_points(place: list[str], file: str | None, crs: str | None) -> "Points":
     from topostore.crs import parse_crs
     from topostore.vectors import Point, Points, read_points
-    from topostore.vectors.coordinates import decimal_mark, parse_coordinate
+    from topostore.vectors.coordinates import parse_place
 
     for word in place:
         if word.startswith("-") and word.lstrip("-")[:1].isalpha():
@@ -105,19 +117,19 @@ def _given_points(place: list[str], file: str | None, crs: str | None) -> "Point
         return read_points(file, crs)
     if file is not None or len(place) != 2:
         raise InputError("Give either one point as X Y, or a file of them as --points FILE.")
-    place = [word.rstrip(",") for word in place]  # as copied from a map: "x, y"
     try:
-        x, y = (parse_coordinate(word, decimal_mark(place)) for word in place)
+        x, y = parse_place(*place)
     except ValueError as error:
         raise InputError(f"The coordinate {error}.") from None
     return Points([], parse_crs(crs), [Point(0, x, y, {})])
 
 
-def _tell_doubts(basins: "Basins") -> None:
+def _tell_doubts(basins: "Basins", coordinates: list[str]) -> None:
     for note in basins.notes:
         tell(f"Note: {note}")
     for problem in basins.problems[:_LISTED_PROBLEMS]:
-        label = next((f" ({value!r})" for value in problem.attributes.values() if value), "")
+        others = (value for name, value in problem.attributes.items() if name not in coordinates)
+        label = next((f" ({value!r})" for value in others if value), "")
         tell(f"Left out line {problem.line}{label}: {problem.message}")
     if (more := len(basins.problems) - _LISTED_PROBLEMS) > 0:
         tell(f"Left out {more:,} more. --json lists them all.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from topostore.cli import reading
+from topostore.cli import reading, routing
 from topostore.cli.console import Json, flag, print_columns, print_json, stages, tell
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ def coarsen(
         str, typer.Option(metavar="NAME", help="hydrography, or nearest for the centre's height.")
     ] = "hydrography",
     report: Annotated[bool, flag("--report", "Compare the methods on this DEM.")] = False,
+    edges: routing.Edges = None,
     crs: reading.Crs = None,
     nodata: reading.Nodata = None,
     band: reading.Band = None,
@@ -31,14 +32,15 @@ def coarsen(
     sea_level: reading.SeaLevel = None,
     holes: reading.Holes = "outlet",
     clip: reading.Clip = None,
+    resample: reading.Resample = False,
     as_json: Json = False,
 ) -> None:
     """Write a coarse DEM that keeps its valleys. Needs no database."""
     from topostore.grid import check_raster_targets
     from topostore.products import coarsening
 
-    check_raster_targets([dem], out)
-    options = vars(reading.read_options(context))
+    check_raster_targets([dem], out, spare=[clip])
+    options: dict[str, Any] = vars(reading.read_options(context)) | {"edges": edges}
     with stages() as progress:
         coarse = coarsening.coarsen(dem, cell_size, method, progress=progress, **options)
         progress("writing")

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from topostore.cli import reading
+from topostore.cli import reading, routing
 from topostore.cli.console import Json, print_columns, print_json, stages, tell
 
 _COUNTS = ("removed_pits", "kept_pits", "changed_cells", "changed_volume", "largest_change")
@@ -25,12 +25,9 @@ def condition(
     max_depth: Annotated[float | None, _limit("METRES", "From the pit to the spill.")] = None,
     max_area: Annotated[float | None, _limit("M²", "Of the lake when full.")] = None,
     max_volume: Annotated[float | None, _limit("M³", "Of the lake when full.")] = None,
-    culverts: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Lines through which water may pass.")
-    ] = None,
-    sinks: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Points whose pits are to stay.")
-    ] = None,
+    culverts: routing.Culverts = None,
+    sinks: routing.Sinks = None,
+    edges: routing.Edges = None,
     crs: reading.Crs = None,
     nodata: reading.Nodata = None,
     band: reading.Band = None,
@@ -38,13 +35,14 @@ def condition(
     sea_level: reading.SeaLevel = None,
     holes: reading.Holes = "outlet",
     clip: reading.Clip = None,
+    resample: reading.Resample = False,
     as_json: Json = False,
 ) -> None:
     """Write a DEM without its depressions, or without the small ones. Needs no database."""
     from topostore.grid import check_raster_targets
     from topostore.products import conditioning
 
-    check_raster_targets([dem], out)
+    check_raster_targets([dem], out, spare=[clip, culverts, sinks])
     with stages() as progress:
         result = conditioning.condition(
             dem,
@@ -54,6 +52,7 @@ def condition(
             max_volume=max_volume,
             culverts=culverts,
             sinks=sinks,
+            edges=edges,  # type: ignore[arg-type]
             progress=progress,
             **vars(reading.read_options(context)),
         )

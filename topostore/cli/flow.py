@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from topostore.cli import reading
+from topostore.cli import reading, routing
 from topostore.cli.console import Json, print_columns, print_json, stages, tell
 from topostore.errors import InputError
 
@@ -52,6 +52,7 @@ def flow(
             rich_help_panel=_SCORE,
         ),
     ] = None,
+    edges: routing.Edges = None,
     crs: reading.Crs = None,
     nodata: reading.Nodata = None,
     band: reading.Band = None,
@@ -59,6 +60,7 @@ def flow(
     sea_level: reading.SeaLevel = None,
     holes: reading.Holes = "outlet",
     clip: reading.Clip = None,
+    resample: reading.Resample = False,
     as_json: Json = False,
 ) -> None:
     """Write each cell's drainage area, routed through depressions. Needs no database."""
@@ -66,7 +68,7 @@ def flow(
     from topostore.products import flow as product
 
     targets = [out] if directions is None else [out, directions]
-    check_raster_targets([dem], *targets)
+    check_raster_targets([dem], *targets, spare=[clip, reference])
     ends = _coordinates(outlet, reference)
     with stages() as progress:
         field = product.flow(
@@ -75,6 +77,7 @@ def flow(
             deviation=deviation,  # type: ignore[arg-type]
             weight=weight,
             curvature_threshold=curvature_threshold,
+            edges=edges,  # type: ignore[arg-type]
             progress=progress,
             **vars(reading.read_options(context)),
         )
@@ -83,7 +86,7 @@ def flow(
             from topostore.products.overlap import overlap_errors
 
             progress("overlap")
-            errors = overlap_errors(field, reference, ends)  # type: ignore[arg-type]
+            errors = overlap_errors(field, reference, ends)
         progress("writing")
         field.write(out)
         if directions is not None:

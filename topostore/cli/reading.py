@@ -57,8 +57,4 @@ def read_options(context: typer.Context) -> "ReadOptions":
 
     from topostore.grid.options import ReadOptions
 
-    names = {field.name for field in fields(ReadOptions)} & context.params.keys()
-    options = ReadOptions(**{name: context.params[name] for name in names})
-    if "resample" not in names:  # Commands pass on every field, and this one may not take it.
-        del vars(options)["resample"]
-    return options
+    return ReadOptions(**{field.name: context.params[field.name] for field in fields(ReadOptions)})

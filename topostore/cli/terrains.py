@@ -12,6 +12,10 @@ from topostore.text import area_text
 if TYPE_CHECKING:
     from topostore.store.catalog import TerrainInfo
 
+_OLD_FORMAT = (
+    "An older topostore loaded it. `topostore reload` corrects and completes it, with no DEM file."
+)
+
 
 def list_terrains(as_json: Json = False, url: Url = None) -> None:
     """List the stored terrains."""
@@ -79,6 +83,8 @@ def print_terrain(terrain: "TerrainInfo", as_json: bool, *, with_notes: bool) ->
     if as_json:
         print_json(asdict(terrain))
         return
+    from topostore.store.schema import latest_revision
+
     t = terrain
     cell = f"{t.cell_width:.4g} × {t.cell_height:.4g} m"
     counts = [f"{count:>11,}  {table}" for table, count in sorted(t.row_counts.items()) if count]
@@ -91,6 +97,7 @@ def print_terrain(terrain: "TerrainInfo", as_json: bool, *, with_notes: bool) ->
         "layers": [", ".join(t.layers)],
         "schema": [t.layer_schema],
         "rows": counts,
+        "format": [_OLD_FORMAT] if t.format < int(latest_revision()) else [],
         "notes": t.notes if with_notes else [],
     }
     print_columns(

@@ -46,7 +46,7 @@ def depression_tables(grid: Grid, depressions: Depressions) -> Tables:
     inner = 2 * np.arange(len(saddles.z)) + (saddles.basins[:, 0] == OUTSIDE)
     inner[spilling // 2] = spilling
     is_spilling = np.zeros(len(inner), bool)
-    is_spilling[spilling // 2] = True
+    is_spilling[spilling // 2] = is_spilling[overflow[~is_sink] // 2] = True
     first, second = saddles.cells.T
     higher = np.where(grid.z.ravel()[second] >= grid.z.ravel()[first], second, first)
     yield "saddle", {

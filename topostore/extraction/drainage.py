@@ -7,11 +7,17 @@ import numpy as np
 from topostore.extraction.options import FlowMethod
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
-from topostore.kernels.depressions import Hierarchy, Measures, build_hierarchy, measure_depressions
+from topostore.kernels.depressions import (
+    Hierarchy,
+    Measures,
+    build_hierarchy,
+    keep_water,
+    measure_depressions,
+)
 from topostore.kernels.facets import steepest_facets
 from topostore.kernels.flats import drain_flats
 from topostore.kernels.flow import Flow, label_upstream, redirect
-from topostore.kernels.lattice import CULVERT, NONE, PIT
+from topostore.kernels.lattice import CULVERT, NONE, OUTLET, PIT
 from topostore.kernels.saddles import OUTSIDE, THROUGH_CULVERT, Saddles, find_saddles
 from topostore.kernels.slopelines import least_transverse_deviation
 from topostore.progress import Progress, silent
@@ -94,17 +100,58 @@ def drain(
 
 
 def spill(
-    grid: Grid, flow: Flow, culverts: Array = NO_CULVERTS, sinks: Array = NO_CELLS
+    grid: Grid,
+    flow: Flow,
+    culverts: Array = NO_CULVERTS,
+    sinks: Array = NO_CELLS,
+    outlets: Array = NO_CELLS,
 ) -> Drainage:
-    """Lead each pit of `flow` over its spilling saddle, changing `flow` in place."""
+    """Lead each pit of `flow` over its spilling saddle, changing `flow` in place.
+
+    The lake below each of `sinks` drains to that pit. The pit below each of `outlets` keeps its
+    water too, but no lake rises above its lowest saddle.
+    """
     pits = np.append(NONE, np.flatnonzero(flow.direction == PIT))
-    basin = label_upstream(flow, pits[1:], np.arange(1, len(pits)), OUTSIDE)
-    saddles = find_saddles(grid.z, grid.edge, basin, len(pits), culverts)
-    hierarchy = build_hierarchy(saddles, len(pits), np.setdiff1d(basin.ravel()[sinks], OUTSIDE))
+    basin, saddles = _pit_basins(grid, flow, pits, culverts)
+    _move_pits(grid.z.ravel(), flow, pits, basin.ravel()[sinks], sinks)
+    hierarchy = build_hierarchy(saddles, len(pits), np.setdiff1d(basin.ravel()[outlets], OUTSIDE))
+    if len(kept := np.setdiff1d(basin.ravel()[sinks], OUTSIDE)):
+        hierarchy = keep_water(hierarchy, saddles, kept)
     pit_z = grid.z.ravel()[pits].astype(np.float64)
     measures = measure_depressions(grid.z, grid.weight, basin, hierarchy, pit_z)
     depressions = Depressions(pits, saddles, hierarchy, measures)
-
     sides, cells = depressions.spilling_sides, saddles.cells.ravel()
     redirect(flow, cells[sides], cells[sides ^ 1], saddles.kind[sides // 2] == THROUGH_CULVERT)
     return Drainage(flow, basin, depressions)
+
+
+def entry_cells(closed: Grid, slopelines: Flow, culverts: Array, drainage: Drainage) -> Array:
+    """Both sides of each saddle that water would cross only if the edge were `closed`.
+
+    A river that enters through a level reach or a depression spills back out of the data, so its
+    basin never touches the edge. With its outlet taken as a pit, it goes on its way.
+    """
+    direction = slopelines.direction
+    pits = np.flatnonzero((direction == PIT) | ((direction == OUTLET) > closed.edge))
+    pits = np.append(NONE, pits)
+    basin, saddles = _pit_basins(closed, slopelines, pits, culverts)
+    sinks = np.unique(basin.ravel()[drainage.depressions.sinks])
+    sides = build_hierarchy(saddles, len(pits), sinks).basin_overflow
+    sides = sides[sides != NONE]
+    inner, outer = saddles.cells.ravel()[sides], saddles.cells.ravel()[sides ^ 1]
+    is_new = drainage.flow.receivers(inner) != outer
+    return np.setdiff1d(np.append(inner[is_new], outer[is_new]), NONE)
+
+
+def _pit_basins(grid: Grid, flow: Flow, pits: Array, culverts: Array) -> tuple[Array, Saddles]:
+    basin = label_upstream(flow, pits[1:], np.arange(1, len(pits)), OUTSIDE)
+    return basin, find_saddles(grid.z, grid.edge, basin, len(pits), culverts)
+
+
+def _move_pits(z: Array, flow: Flow, pits: Array, basins: Array, marks: Array) -> None:
+    """The pit of a level floor is any of its cells, so let it be the one that is marked."""
+    on_floor = z[marks] == z[pits[basins]]
+    basins, first = np.unique(basins[on_floor], return_index=True)
+    pits[basins] = marks = marks[on_floor][first]
+    redirect(flow, marks, np.full(len(marks), NONE), np.zeros(len(marks), bool))
+    flow.direction.ravel()[marks] = PIT

@@ -28,6 +28,11 @@ def cell_centres(grid: Grid, cells: Array) -> Array:
     return np.column_stack(grid.xy(*np.divmod(cells, grid.z.shape[1])))
 
 
+def place_text(grid: Grid, cell: int) -> str:
+    [(x, y)] = cell_centres(grid, np.array([cell]))
+    return f"({x:.9g}, {y:.9g})"
+
+
 def trace_cell_borders(labels: Array) -> Borders:
     return trace_borders(labels, labels, np.zeros(labels.shape, np.uint8))
 

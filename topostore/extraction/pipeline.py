@@ -4,19 +4,20 @@ import numpy as np
 
 from topostore.extraction.columns import Tables
 from topostore.extraction.depressions import depression_tables
-from topostore.extraction.drainage import drain
+from topostore.extraction.drainage import trace_slopelines
+from topostore.extraction.gaps import gap_tables, swallowed, void_notes
+from topostore.extraction.ground import prepare_ground
 from topostore.extraction.memory import DEFAULT_DETAIL_CELLS, check_ground, check_thalwegs
 from topostore.extraction.options import ExtractOptions
 from topostore.extraction.ridges import junction_feet, ridge_tables, saddle_feet
-from topostore.extraction.structures import culvert_cells, culvert_table, sink_cells
+from topostore.extraction.structures import culvert_table
 from topostore.extraction.surface import surface_tables
 from topostore.extraction.thalwegs import select_thalwegs, thalweg_tables
-from topostore.extraction.tiles import direction_tiles, grid_row_table, height_tiles
-from topostore.extraction.units import unit_tables
+from topostore.extraction.tiles import bridge_tiles, direction_tiles, grid_row_table, height_tiles
+from topostore.extraction.units import check_unit, unit_tables
 from topostore.grid.model import Grid
 from topostore.kernels.faces import find_faces
 from topostore.kernels.flow import accumulate
-from topostore.kernels.saddles import OUTSIDE
 from topostore.progress import Progress, silent
 
 
@@ -25,37 +26,49 @@ class Extraction:
 
     def __init__(self, grid: Grid, options: ExtractOptions) -> None:
         check_ground(grid, options)
-        self.grid, self.options = grid, options
-        self.notes = list(grid.notes)
-        self.min_area = _default_detail(grid) if options.min_area is None else options.min_area
+        self.ground = prepare_ground(grid, options.edges, options.culverts, options.sinks)
+        self.grid, self.options, self.notes = self.ground.grid, options, self.ground.notes
+        self.min_area = _default_detail(self.grid) if options.min_area is None else options.min_area
         self.is_unit = False  # of a region, and so needs the tables that join it to the others
-        self._culverts = culvert_cells(grid, options.culverts, self.notes)
-        self._sinks = sink_cells(grid, options.sinks, self.notes)
+
+    def make_unit(self) -> None:
+        check_unit(self.grid.holes, self.ground.edges)
+        self.is_unit = True
 
     def tables(self, progress: Progress = silent) -> Tables:
-        grid, layers = self.grid, self.options.layers
-        yield "height_tile", height_tiles(grid)
+        ground, grid, layers = self.ground, self.grid, self.options.layers
+        culverts = ground.culverts.cells
+        yield "height_tile", height_tiles(ground.measured)
+        if ground.is_bridged:
+            yield "bridge_tile", bridge_tiles(grid, ground.voids.cells)
         yield "grid_row", grid_row_table(grid)
-
-        drainage = drain(grid, self.options.flow, self._culverts, self._sinks, progress)
+        progress("slopelines")
+        slopelines = trace_slopelines(grid, self.options.flow, culverts)
+        drainage = ground.spill(slopelines.copy(), progress)
         flow, depressions = drainage.flow, drainage.depressions
-        if unused := np.count_nonzero(drainage.basin.ravel()[self._sinks] == OUTSIDE):
-            self.notes.append(f"Sinks that drain to no pit are left out: {unused:,}.")
         yield "direction_tile", direction_tiles(grid, flow)
-        yield "culvert", culvert_table(grid, flow, self._culverts)
         if self.is_unit:
-            yield from unit_tables(grid, drainage, self._culverts)
+            yield from unit_tables(grid, drainage, culverts)
         if "depressions" in layers:
             yield from depression_tables(grid, depressions)
 
         sinks = depressions.sinks
+        entries = ground.entries(slopelines, drainage)
+        del slopelines
+        accumulated = accumulate(flow, grid.weight)
+        yield "culvert", culvert_table(grid, flow, ground.culverts, accumulated)
+        lost = swallowed(ground, flow.direction, accumulated, grid.unit_area)
+        self.notes += void_notes(ground, lost)
+        least, tree = _least_weight(self.min_area, grid.unit_area), None
         if "thalwegs" in layers or "ridges" in layers:
             progress("thalweg tree")
-            least = _least_weight(self.min_area, grid.unit_area)
-            tree = select_thalwegs(grid, flow, accumulate(flow, grid.weight), least)
+            tree = select_thalwegs(grid, flow, accumulated, least)
+        del accumulated
+        yield from gap_tables(ground, lost, entries)
+        if tree is not None:
             check_thalwegs(grid, len(tree.cells), len(tree.links.parent))
             if "thalwegs" in layers:
-                yield from thalweg_tables(grid, drainage, tree)
+                yield from thalweg_tables(grid, drainage, tree, ground.rim, entries)
             if "ridges" in layers:
                 progress("ridge tree")
                 feet = junction_feet(grid, flow, tree), saddle_feet(flow, depressions, tree)
@@ -69,7 +82,7 @@ class Extraction:
             yield from surface_tables(
                 grid,
                 distributaries=self.options.distributaries,
-                culverts=self._culverts,
+                culverts=culverts,
                 sinks=sinks,
                 progress=progress,
             )

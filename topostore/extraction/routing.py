@@ -1,13 +1,14 @@
 """Flow over a grid by any setting of the unified algorithm (Orlandini and Moretti 2009)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 import numpy as np
 
 from topostore.errors import InputError
-from topostore.extraction.drainage import NO_CULVERTS, Drainage, drain, spill
+from topostore.extraction.drainage import NO_CULVERTS, Drainage, spill
+from topostore.extraction.ground import Ground
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.dispersion import (
@@ -70,6 +71,8 @@ class Routes:
     """A bit for each direction that takes any."""
     share: Array
     """The part that takes the second direction."""
+    culverts: Array = field(default_factory=lambda: NO_CULVERTS)
+    """As in `Flow`."""
 
     def second_direction(self, cells: Array | slice) -> Array:
         """`NONE` where a cell does not split."""
@@ -79,19 +82,29 @@ class Routes:
     def accumulate(self, amount: Array) -> Array:
         """Add to each cell of a float64 grid, in place, what reaches it from upslope."""
         accumulate_shares(self.direction, self.ways, self.share, amount)
+        inlets, outlets = self.culverts[self.direction.ravel()[self.culverts[:, 0]] == CULVERT].T
+        passed = amount
+        while (carried := passed.ravel()[inlets]).any():  # once for each culvert in a row
+            passed = np.zeros_like(amount)
+            np.add.at(passed.ravel(), outlets, carried)
+            accumulate_shares(self.direction, self.ways, self.share, passed)
+            amount += passed
         return amount
 
 
 def route(
-    grid: Grid, parameters: FlowParameters, progress: Progress = silent
+    ground: Ground, parameters: FlowParameters, progress: Progress = silent
 ) -> tuple[Routes, Array]:
     """The routes, and each cell's drainage area in m² (NaN on no data)."""
+    grid = ground.grid
     if parameters in (PRESETS["d8"], PRESETS["d8-ltd"]):
-        flow = drain(grid, "d8" if parameters.weight == 0 else "d8-ltd", progress=progress).flow
+        flow = ground.drain("d8" if parameters.weight == 0 else "d8-ltd", progress).flow
         no_share = np.zeros(grid.z.shape, np.float32)
-        routes = Routes(flow.direction, DIRECTION_BIT[flow.direction], no_share)
+        routes = Routes(flow.direction, DIRECTION_BIT[flow.direction], no_share, flow.culverts)
         progress("drainage area")
         area = accumulate(flow, grid.weight)
+    elif len(ground.culverts.cells) or len(ground.sinks.cells):
+        raise InputError("Only d8 and d8-ltd follow culverts and sinks. Give one as --method.")
     else:
         routes = unified_routes(grid, parameters, progress)
         progress("drainage area")

@@ -1,40 +1,63 @@
 """Culverts and sinks: from the user's geometries to cells of the grid."""
 
-from os import PathLike
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from topostore.errors import InputError
 from topostore.extraction.columns import Geometries, Table, row_ids
-from topostore.extraction.drainage import NO_CELLS, NO_CULVERTS
-from topostore.extraction.geometry import cell_centres
+from topostore.extraction.drainage import Drainage
+from topostore.extraction.geometry import cell_centres, place_text
 from topostore.extraction.options import Shapes
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
 from topostore.kernels.lattice import CULVERT, NONE
+from topostore.kernels.saddles import OUTSIDE
 from topostore.vectors import read_features, read_points
 from topostore.vectors.features import reprojected
 
 CULVERT_REACH_METRES = 4.0
 _MOST_CELLS_REACHED = 40
+_LISTED = 8
 
 
-def culvert_cells(grid: Grid, culverts: Shapes | None, notes: list[str]) -> Array:
-    """The distinct pairs of cells that the lines join."""
+class Culverts(NamedTuple):
+    cells: Array
+    """The distinct pairs that they join."""
+    lines: Array
+    """Each one's place in its file, from 1; 0 where that is not known."""
+
+
+class Sinks(NamedTuple):
+    cells: Array
+    lines: Array
+
+
+def place_culverts(grid: Grid, culverts: Shapes | None, notes: list[str]) -> Culverts:
+    """Without `culverts`, those of the stored terrain that the grid came from."""
     if culverts is None:
-        return NO_CULVERTS
-    lines = shapely.get_parts(shapely.line_merge(_lines(grid, culverts, notes)))
-    ends = np.column_stack([_cells_at(grid, shapely.get_point(lines, end)) for end in (0, -1)])
+        xy, lines = grid.guides.culverts, grid.guides.culvert_lines
+    else:
+        xy, lines = _culvert_ends(grid, culverts, notes)
+    ends = grid.cells_at(xy)
     is_on_data = (ends != NONE).all(axis=1)
     is_long = ends[:, 0] != ends[:, 1]
-    if not is_on_data.all():
-        notes.append(f"Culverts with an end off the data are left out: {_share(~is_on_data)}.")
-    if (is_on_data & ~is_long).any():
-        notes.append(f"Culverts within one cell are left out: {_share(is_on_data & ~is_long)}.")
-    return np.unique(np.sort(_into_ditches(grid, ends[is_on_data & is_long]), axis=1), axis=0)
+    notes += _listed("Culverts with an end off the data are left out", ~is_on_data, lines)
+    notes += _listed("Culverts within one cell are left out", is_on_data & ~is_long, lines)
+    ends, lines = ends[is_on_data & is_long], lines[is_on_data & is_long]
+    if culverts is not None:
+        ends = _off_the_bank(grid, _into_ditches(grid, ends))
+    pairs, first = np.unique(np.sort(ends, axis=1), axis=0, return_index=True)
+    return Culverts(pairs, lines[first])
+
+
+def _culvert_ends(grid: Grid, culverts: Shapes, notes: list[str]) -> tuple[Array, Array]:
+    features = read_features(culverts, grid.crs, kind="line")
+    notes += features.notes
+    parts, owner = shapely.get_parts(shapely.line_merge(features.geometries), return_index=True)
+    ends = [shapely.get_coordinates(shapely.get_point(parts, end)) for end in (0, -1)]
+    return np.stack(ends, axis=1), features.places[owner]
 
 
 def _into_ditches(grid: Grid, ends: Array) -> Array:
@@ -53,22 +76,68 @@ def _into_ditches(grid: Grid, ends: Array) -> Array:
     return lowest
 
 
-def sink_cells(grid: Grid, sinks: Shapes | None, notes: list[str]) -> Array:
-    if sinks is None:
-        return NO_CELLS
-    cells = _cells_at(grid, shapely.get_parts(_points(grid, sinks, notes)))
-    if (cells == NONE).any():
-        notes.append(f"Sinks off the data are left out: {_share(cells == NONE)}.")
-    return cells[cells != NONE]
+def _off_the_bank(grid: Grid, ends: Array) -> Array:
+    """Coarse cells widen a bank. An end on its very top goes on by a cell, if that is lower."""
+    z, width, moved = grid.z.ravel(), grid.z.shape[1], ends.copy()
+    for pair in moved:
+        places = np.column_stack(np.divmod(pair, width))
+        length = np.abs(places[1] - places[0]).max()
+        crest = np.nanmax(
+            z[np.rint(np.linspace(places[0], places[1], length + 1)).astype(int) @ (width, 1)]
+        )
+        step = np.rint((places[1] - places[0]) / length).astype(int) @ (width, 1)
+        beyond = pair + np.array([-step, step])
+        np.copyto(pair, beyond, where=(z[pair] == crest) & (z[beyond] < crest))
+    return moved
 
 
-def culvert_table(grid: Grid, flow: Flow, culverts: Array) -> Table:
-    """Each runs with its flow, or else downhill."""
-    is_inlet = flow.direction.ravel()[culverts] == CULVERT
-    carries = is_inlet & (flow.receivers(culverts.ravel()).reshape(-1, 2) == culverts[:, ::-1])
-    z = grid.z.ravel()[culverts]
-    is_backward = np.where(carries.any(axis=1), carries[:, 1], z[:, 0] < z[:, 1])
-    ends = np.where(is_backward[:, None], culverts[:, ::-1], culverts)
+def place_sinks(grid: Grid, sinks: Shapes | None, notes: list[str]) -> Sinks:
+    """Without `sinks`, those of the stored terrain that the grid came from."""
+    xy, lines = grid.guides.sinks, np.zeros(len(grid.guides.sinks), np.int64)
+    if sinks is not None:
+        found = read_points(sinks)
+        notes += found.notes
+        notes += [f"The sink on line {p.line} is left out. {p.message}" for p in found.problems]
+        points = shapely.points(np.reshape([(p.x, p.y) for p in found.points], (-1, 2)))
+        if found.crs and grid.crs:
+            points = reprojected(points, found.crs, grid.crs, "the sinks")
+        xy, lines = shapely.get_coordinates(points), np.array([p.line for p in found.points])
+    cells = grid.cells_at(xy)
+    notes += _listed("Sinks off the data are left out", np.equal(cells, NONE), lines)
+    return Sinks(cells[cells != NONE], lines[cells != NONE])
+
+
+def culvert_notes(flow: Flow, culverts: Culverts) -> list[str]:
+    is_idle = ~_carrying(flow, culverts.cells).any(axis=1)
+    what = "Culverts that carry no flow, since the water has a lower way"
+    return _listed(what, is_idle, culverts.lines)
+
+
+def sink_notes(grid: Grid, drainage: Drainage, sinks: Sinks) -> list[str]:
+    basin = drainage.basin.ravel()[sinks.cells]
+    notes = _listed("Sinks that drain to no pit are left out", basin == OUTSIDE, sinks.lines)
+    marks, pits = sinks.cells[basin != OUTSIDE], drainage.depressions.pits[basin[basin != OUTSIDE]]
+    down, across = np.subtract(*(np.divmod(cells, grid.z.shape[1]) for cells in (marks, pits)))
+    distance = np.hypot(down * grid.unit_size[1], across * grid.unit_size[0])
+    far = np.flatnonzero(np.maximum(abs(down), abs(across)) > 1)
+    far = far[np.argsort(-distance[far], stable=True)]
+    notes += [
+        f"The sink at {place_text(grid, marks[at])} acts {distance[at]:,.0f} m away, at the pit "
+        f"{place_text(grid, pits[at])} to which it drains."
+        for at in far[:_LISTED]
+    ]
+    if len(far) > _LISTED:
+        notes.append(f"Sinks that act away from their points, but nearer: {len(far) - _LISTED:,}.")
+    return notes
+
+
+def culvert_table(grid: Grid, flow: Flow, culverts: Culverts, accumulated: Array) -> Table:
+    """Each runs with its flow, or else downhill. `accumulated` is in row weights."""
+    pairs = culverts.cells
+    carries, z = _carrying(flow, pairs), grid.z.ravel()[pairs]
+    is_used = carries.any(axis=1)
+    is_backward = np.where(is_used, carries[:, 1], z[:, 0] < z[:, 1])
+    ends = np.where(is_backward[:, None], pairs[:, ::-1], pairs)
     row, col = np.divmod(ends, grid.z.shape[1])
     offsets = np.arange(0, ends.size + 1, 2)
     return {
@@ -77,47 +146,24 @@ def culvert_table(grid: Grid, flow: Flow, culverts: Array) -> Table:
         "from_column": col[:, 0] - 1,
         "to_row": row[:, 1] - 1,
         "to_column": col[:, 1] - 1,
-        "carries_flow": carries.any(axis=1),
+        "carries_flow": is_used,
         "geom": Geometries("LineString", cell_centres(grid, ends.ravel()), (offsets,)),
+        "drainage_area": accumulated.ravel()[ends[:, 0]] * is_used * grid.unit_area,
+        "line": np.ma.masked_equal(culverts.lines, 0),
     }
 
 
-def _lines(grid: Grid, shapes: Shapes, notes: list[str]) -> Array:
-    if not isinstance(shapes, str | PathLike):
-        return _checked(shapes, 1, "Culverts must be a vector file or shapely lines.")
-    features = read_features(shapes, grid.crs, kind="line")
-    notes += features.notes
-    return features.geometries
+def _carrying(flow: Flow, pairs: Array) -> Array:
+    """For both ends of each culvert, whether it drains to the other."""
+    is_inlet = flow.direction.ravel()[pairs] == CULVERT
+    return is_inlet & (flow.receivers(pairs.ravel()).reshape(-1, 2) == pairs[:, ::-1])
 
 
-def _points(grid: Grid, shapes: Shapes, notes: list[str]) -> Array:
-    if not isinstance(shapes, str | PathLike):
-        return _checked(shapes, 0, "Sinks must be a file of points or shapely points.")
-    found = read_points(shapes)
-    notes += found.notes
-    notes += [f"The sink on line {bad.line} is left out. {bad.message}" for bad in found.problems]
-    points = shapely.points([(point.x, point.y) for point in found.points])
-    return (
-        reprojected(points, found.crs, grid.crs, "the sinks") if found.crs and grid.crs else points
-    )
-
-
-def _checked(shapes: Any, dimensions: int, complaint: str) -> Array:
-    given = [shapes] if isinstance(shapes, shapely.Geometry) else list(shapes)
-    if not all(
-        shapely.is_geometry(one) and shapely.get_dimensions(one) == dimensions for one in given
-    ):
-        raise InputError(complaint)
-    return np.array(given, object)
-
-
-def _cells_at(grid: Grid, points: Array) -> Array:
-    """The cell under each point; `NONE` off the data."""
-    col, row = np.floor(~grid.transform @ (shapely.get_x(points), shapely.get_y(points)))
-    is_inside = (row >= 0) & (row < grid.shape[0]) & (col >= 0) & (col < grid.shape[1])
-    cells = np.where(is_inside, (row + 1) * grid.z.shape[1] + col + 1, 0).astype(np.int64)
-    return np.where(np.isnan(grid.z.ravel()[cells]), NONE, cells)
-
-
-def _share(chosen: Array) -> str:
-    return f"{np.count_nonzero(chosen):,} of {len(chosen):,}"
+def _listed(what: str, chosen: Array, lines: Array) -> list[str]:
+    """A note that counts the chosen ones and gives their places in the file, if there are any."""
+    if not chosen.any():
+        return []
+    known = np.setdiff1d(lines[chosen], 0)
+    places = ", ".join(map(str, known[:_LISTED])) + ", …" * (len(known) > _LISTED)
+    where = f" (line{'s' * (len(known) > 1)} {places})" if places else ""
+    return [f"{what}: {np.count_nonzero(chosen):,} of {len(chosen):,}{where}."]

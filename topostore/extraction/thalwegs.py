@@ -49,13 +49,17 @@ def outward_ways(grid: Grid, outlets: Array) -> Array:
     return ways[np.isnan(grid.z.ravel()[around]).argmax(axis=1)]
 
 
-def thalweg_tables(grid: Grid, drainage: Drainage, tree: ThalwegTree) -> Tables:
+def thalweg_tables(
+    grid: Grid, drainage: Drainage, tree: ThalwegTree, rim: Array, entries: Array
+) -> Tables:
+    """`rim` marks the edge of the data, and `entries` are where water from beyond it may join."""
     links, count = tree.links, len(tree.links.parent)
     labels = label_upstream(drainage.flow, tree.cells, links.of_point, NONE)
     level = drainage.depressions.measures.fill_level
-    sums = catchment_sums(grid.z, grid.edge, grid.weight, labels, drainage.basin, level, count)
+    sums = catchment_sums(grid.z, rim, grid.weight, labels, drainage.basin, level, count)
     fill_volume, edge_cells = sums[:, 1] * grid.unit_area, sums[:, 2].copy()
 
+    entering = np.bincount(labels.ravel()[entries] + 1, minlength=count + 1)[1:].astype(np.float64)
     vertices, offsets = _draw_thalwegs(grid, tree)
     length = ground_lengths(vertices, offsets, grid.dx, grid.dy)
     georeference(grid, vertices)
@@ -75,6 +79,7 @@ def thalweg_tables(grid: Grid, drainage: Drainage, tree: ThalwegTree) -> Tables:
         "touches_edge": subtree_sums(links.parent, edge_cells) > 0,
         "order_breaks": Lists(*order_breaks(links.last, drainage_area)),
         "geom": Geometries("LineString", vertices, (offsets,)),
+        "may_be_larger": subtree_sums(links.parent, entering) > 0,
     }  # fmt: skip
 
     nodes = vertices[np.append(offsets[:-1], offsets[roots + 1] - 1)]

@@ -26,14 +26,33 @@ def height_tiles(grid: Grid) -> Table:
     return _tile_table(grid, grid.heights, HEIGHT_NODATA)
 
 
+def bridge_tiles(grid: Grid, cells: Array) -> Table:
+    """The tiles of working heights that hold any of the bridged `cells`."""
+    return _tiles(grid, grid.heights, HEIGHT_NODATA, np.unique(tile_ids(grid, cells)))
+
+
+def tile_ids(grid: Grid, cells: Array) -> Array:
+    """Tiles count from 1 in reading order."""
+    row, col = ((index - 1) // TILE_SIZE for index in np.divmod(cells, grid.z.shape[1]))
+    return row * _tiles_across(grid) + col + 1
+
+
 def direction_tiles(grid: Grid, flow: Flow) -> Table:
     return _tile_table(grid, DIRECTION_CODES[flow.direction[1:-1, 1:-1]], DIRECTION_NODATA)
 
 
 def _tile_table(grid: Grid, values: Array, nodata: float) -> Table:
-    """Tiles count from 1 in reading order; those with no valid cell are left out."""
+    """Tiles with no valid cell are left out."""
     tops, lefts = (np.arange(0, length, TILE_SIZE) for length in grid.shape)
     is_empty = [np.isnan(grid.heights[top : top + TILE_SIZE]).all(axis=0) for top in tops]
     index = np.flatnonzero(~np.logical_and.reduceat(is_empty, lefts, axis=1))
-    corners = np.column_stack(np.divmod(index, len(lefts))) * TILE_SIZE
-    return {"id": index + 1, "rast": Tiles(values, corners, grid.transform, nodata)}
+    return _tiles(grid, values, nodata, index + 1)
+
+
+def _tiles(grid: Grid, values: Array, nodata: float, ids: Array) -> Table:
+    corners = np.column_stack(np.divmod(ids - 1, _tiles_across(grid))) * TILE_SIZE
+    return {"id": ids, "rast": Tiles(values, corners, grid.transform, nodata)}
+
+
+def _tiles_across(grid: Grid) -> int:
+    return -(-grid.shape[1] // TILE_SIZE)

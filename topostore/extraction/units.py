@@ -5,6 +5,7 @@ That is the basins of its outlets, the lowest passes between them, and the cells
 
 import numpy as np
 
+from topostore.errors import InputError
 from topostore.extraction.columns import Table, Tables, row_ids
 from topostore.extraction.drainage import Drainage
 from topostore.extraction.geometry import cell_polygons, trace_cell_borders
@@ -15,6 +16,14 @@ from topostore.kernels.flow import label_upstream
 from topostore.kernels.lattice import NONE, OUTLET, PIT, neighbour_steps
 from topostore.kernels.saddles import find_saddles
 from topostore.kernels.sums import catchment_sums
+
+
+def check_unit(holes: str, edges: str | None) -> None:
+    if holes == "bridge" or edges == "closed":
+        raise InputError(
+            "A unit cannot tell its neighbours from a void or the edge of the data. "
+            "Leave out --holes bridge and --edges closed, or load the DEM in one piece."
+        )
 
 
 def unit_tables(grid: Grid, drainage: Drainage, culverts: Array) -> Tables:

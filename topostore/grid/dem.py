@@ -80,7 +80,7 @@ def as_grid(
         return dem
     assert isinstance(dem, Stored)
     grid = dem.grid()
-    return grid if _says_nothing(options) else _read_again(grid, options, bytes_per_cell)
+    return grid if _says_nothing(options) else read_again(grid, options, bytes_per_cell)
 
 
 def default_name(dem: Dem) -> str:
@@ -129,7 +129,7 @@ def _says_nothing(options: ReadOptions) -> bool:
     return all(given is None if usual is None else given == usual for given, usual in pairs)
 
 
-def _read_again(grid: Grid, options: ReadOptions, bytes_per_cell: float) -> Grid:
+def read_again(grid: Grid, options: ReadOptions, bytes_per_cell: float) -> Grid:
     if options.band not in (None, 1, "1"):
         raise InputError("A terrain has one band, its heights. Leave out --band.")
     notes = []
@@ -148,4 +148,4 @@ def _read_again(grid: Grid, options: ReadOptions, bytes_per_cell: float) -> Grid
         files=grid.files,
         is_settled=True,
     )
-    return grid_from_tile(tile, options, bytes_per_cell)
+    return replace(grid_from_tile(tile, options, bytes_per_cell), guides=grid.guides)

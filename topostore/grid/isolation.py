@@ -21,16 +21,21 @@ GAP_WORTH_A_NOTE = 200
 
 
 def mask_isolated(
-    z: NDArray[np.floating], encoding: Encoding, cell_size: float, notes: list[str]
+    z: NDArray[np.floating],
+    encoding: Encoding,
+    cell_size: float,
+    notes: list[str],
+    may_have_walls: bool = False,
 ) -> Counter[float]:
     """Set to NaN the isolated heights that no ground explains, and note the doubtful ones.
 
-    Returns the counts of the stored values that were taken out.
+    Returns the counts of the stored values that were taken out. `may_have_walls` keeps the high
+    ones, with which programs fence in an array.
     """
     found: Counter[float] = Counter()
     lows, highs = _outermost(z)
     for _ in range(2):  # a marker at one end may hide one at the other
-        for side in (-1, 1):
+        for side in (-1,) if may_have_walls else (-1, 1):
             levels = lows if side < 0 else highs
             for level in levels[: _markers(levels, encoding, cell_size)]:
                 found[_stored(level, encoding)] += _mask(z, level)

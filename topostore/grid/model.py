@@ -9,6 +9,7 @@ from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from topostore.crs import is_angular
 from topostore.grid.regions import Runs
 
 
@@ -18,6 +19,19 @@ class Sea(NamedTuple):
     cells: Runs
     heights: NDArray[np.floating]
     """One for each cell, or one for all."""
+
+
+class Guides(NamedTuple):
+    """How a stored terrain was routed, so that routing its grid again gives the same."""
+
+    edges: str = "open"
+    culverts: NDArray[np.float64] = np.empty((0, 2, 2))
+    """The x and y of the cells at the two ends of each."""
+    culvert_lines: NDArray[np.int64] = np.empty(0, np.int64)
+    """Each one's place in its file; 0 where that is not known."""
+    sinks: NDArray[np.float64] = np.empty((0, 2))
+    coast: NDArray[np.float64] = np.empty((0, 2))
+    """The cells beside the sea, which a store does not keep."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +64,7 @@ class Grid:
     """The rule for voids by which `edge` was found."""
     files: tuple[str, ...] = ()
     """The files and folders that it was read from, which no result may replace."""
+    guides: Guides = field(default_factory=Guides)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -98,3 +113,13 @@ class Grid:
         if t.b == 0 and t.d == 0:
             return t.c + t.a * across, t.f + t.e * down
         return t.c + t.a * across + t.b * down, t.f + t.d * across + t.e * down
+
+    def cells_at(self, xy: NDArray[np.float64]) -> NDArray[np.int64]:
+        """The cell under each x and y of the last axis; −1 off the data. Longitudes come round."""
+        found = np.full(xy.shape[:-1], -1, np.int64)
+        for turn in (-360, 360, 0) if is_angular(self.crs) else (0,):
+            col, row = np.floor(~self.transform @ (xy[..., 0] + turn, xy[..., 1]))
+            is_inside = (row >= 0) & (row < self.shape[0]) & (col >= 0) & (col < self.shape[1])
+            cells = np.where(is_inside, (row + 1) * self.z.shape[1] + col + 1, 0).astype(np.int64)
+            found = np.where(np.isnan(self.z.ravel()[cells]), found, cells)
+        return found

@@ -64,7 +64,9 @@ def read_heights(
             mosaic.add(at, heights)
             undeclared.update(found)
     z = mosaic.z
-    if guess and (found := mask_isolated(z, parts[0].encoding, cell_size, notes)):
+    if guess and (
+        found := mask_isolated(z, parts[0].encoding, cell_size, notes, layout.name == "array")
+    ):
         undeclared.update(found)
         z = _narrowed(z)
     if undeclared:

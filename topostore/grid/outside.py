@@ -3,14 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from topostore.grid.model import Sea
-from topostore.grid.regions import Runs
-from topostore.grid.tile import strips
+from topostore.grid.model import Grid, Sea
+from topostore.grid.regions import Indices, Runs
 
 Mask = NDArray[np.bool_]
-
-# The share of the edge that must lie at exactly 0 m before a sea is suspected.
-COAST_SHARE = 0.02
 
 
 def remove_sea(z: NDArray[np.floating], level: float, notes: list[str]) -> Sea | None:
@@ -28,65 +24,81 @@ def remove_sea(z: NDArray[np.floating], level: float, notes: list[str]) -> Sea |
     return Sea(Runs.of(is_sea), heights[:1].copy() if np.ptp(heights) == 0 else heights)
 
 
-def sea_hint(z: NDArray[np.floating], edge: Mask) -> list[str]:
-    if np.mean(z[edge] == 0) < COAST_SHARE:
-        return []
-    count = sum(np.count_nonzero(strip == 0) for strip in strips(z))
-    if count < 100:
-        return []
-    return [
-        f"{_cells(int(count))} at exactly 0 m, some on the edge. If that is the sea, give "
-        "--sea-level 0; if it means no data, give --nodata 0."
-    ]
-
-
 def find_edge(z: NDArray[np.floating], holes: str, notes: list[str]) -> Mask:
     """The valid cells with the outside among their eight neighbours."""
     missing = np.isnan(z)
     if not missing[1:-1, 1:-1].any():
-        return _shore(missing, missing)
+        return shore(missing, missing)
     runs = Runs.of(missing)
     region = runs.regions(diagonal=False)
     is_void = region != region[0]
     if not is_void.any():
-        return _shore(missing, missing)
+        return shore(missing, missing)
     voids, cells = int(region.max()), runs.only(is_void).cell_count
     found = f"{_cells(cells)} missing in {voids:,} void{'s' * (voids > 1)} inside the data"
-    if holes == "outlet":
-        notes.append(f"{found}. Water leaves through voids; --holes barrier makes them walls.")
-        return _shore(missing, missing)
+    if holes != "barrier":
+        if holes == "outlet":
+            notes.append(f"{found}. Water leaves through voids; --holes barrier makes them walls.")
+        return shore(missing, missing)
     notes.append(f"{found}. Voids are walls.")
-    edge = _shore(runs.only(~is_void).mask(), missing)
-    _open_walled_islands(z, missing, edge, notes)
+    edge = shore(runs.only(~is_void).mask(), missing)
+    shores = np.flatnonzero(shore(missing, missing))
+    del missing
+    if len(ways_out := _lowest_of_walled_islands(z, edge, shores)):
+        edge.flat[ways_out] = True
+        notes.append(
+            f"Islands inside voids ({len(ways_out):,}) drain at the lowest cell of their shore."
+        )
     return edge
 
 
-def _shore(outside: Mask, missing: Mask) -> Mask:
+def coast_cells(grid: Grid) -> Indices:
+    """The cells beside the sea, in order. No river enters there, so a coast is no edge."""
+    known = grid.cells_at(grid.guides.coast)
+    if grid.sea is None:
+        return np.unique(known[known >= 0])
+    beside = np.flatnonzero(shore(grid.sea.cells.mask(), np.isnan(grid.z)))
+    return np.union1d(beside, known[known >= 0])
+
+
+def outer_shore(z: NDArray[np.floating]) -> Indices:
+    """The cells beside missing ones that are joined to the grid's frame, which is left aside."""
+    missing = np.isnan(z)
+    runs = Runs.of(missing)
+    region = runs.regions(diagonal=True)
+    outside = runs.only(region == region[0]).mask()
+    outside[[0, -1]] = outside[:, [0, -1]] = False
+    return np.flatnonzero(shore(outside, missing))
+
+
+def closed_edge(z: NDArray[np.floating], edge: Mask, coast: Indices) -> Mask:
+    """Of `edge`, only the coast, and the lowest cell of each island that has no coast."""
+    closed = np.zeros_like(edge)
+    closed.flat[coast] = edge.flat[coast]
+    closed.flat[_lowest_of_walled_islands(z, closed, np.flatnonzero(edge))] = True
+    return closed
+
+
+def shore(outside: Mask, missing: Mask) -> Mask:
+    """The cells that are not `missing`, and have one of `outside` among their neighbours."""
     near = outside[:-2] | outside[1:-1]
     near |= outside[2:]
-    shore = np.zeros(outside.shape, bool)
-    inner = shore[1:-1, 1:-1]
+    found = np.zeros(outside.shape, bool)
+    inner = found[1:-1, 1:-1]
     np.logical_or(near[:, :-2], near[:, 1:-1], out=inner)
     inner |= near[:, 2:]
-    return np.greater(shore, missing, out=shore)
+    return np.greater(found, missing, out=found)
 
 
-def _open_walled_islands(
-    z: NDArray[np.floating], missing: Mask, edge: Mask, notes: list[str]
-) -> None:
-    """Give each island inside a void one way out: the lowest cell of its shore."""
-    runs = Runs.of(~missing)
+def _lowest_of_walled_islands(z: NDArray[np.floating], edge: Mask, cells: Indices) -> Indices:
+    """One way out, among `cells`, for each island that has no cell of `edge`."""
+    cells = cells[np.argsort(z.flat[cells], kind="stable")]
+    runs = Runs.of(z == z)
+    if runs.cell_count == z[1:-1, 1:-1].size:  # one island, known without importing scipy
+        return cells[: int(not edge.any())]
     island = runs.regions(diagonal=True)
-    walled = np.ones(island.max() + 1, bool)
-    walled[island[runs.holding(np.flatnonzero(edge))]] = False
-    if not walled.any():
-        return
-    shore = np.flatnonzero(_shore(missing, missing))
-    shore = shore[walled[island[runs.holding(shore)]]]
-    shore = shore[np.argsort(z.flat[shore], kind="stable")]
-    _, lowest = np.unique(island[runs.holding(shore)], return_index=True)
-    edge.flat[shore[lowest]] = True
-    notes.append(f"Islands inside voids ({len(lowest):,}) drain at the lowest cell of their shore.")
+    islands, lowest = np.unique(island[runs.holding(cells)], return_index=True)
+    return cells[lowest[~np.isin(islands, island[runs.holding(np.flatnonzero(edge))])]]
 
 
 def _cells(count: int) -> str:

@@ -24,6 +24,16 @@ class Runs:
         bounds = np.concatenate([first, changes, last])
         return cls(mask.shape, bounds[::2], bounds[1::2])
 
+    @classmethod
+    def of_cells(cls, cells: Indices, shape: tuple[int, ...]) -> "Runs":
+        """From at least one flat index, in order."""
+        breaks = np.flatnonzero(np.diff(cells) != 1)
+        return cls(shape, cells[np.append(0, breaks + 1)], cells[np.append(breaks, -1)] + 1)
+
+    def cells(self) -> Indices:
+        lengths = self.stop - self.start
+        return np.arange(lengths.sum()) + np.repeat(self.stop - np.cumsum(lengths), lengths)
+
     @property
     def cell_count(self) -> int:
         return int((self.stop - self.start).sum())

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topostore.kernels.compiled import Array, inlined, int64, kernel
-from topostore.kernels.forest import kruskal
+from topostore.kernels.forest import Merges, kruskal
 from topostore.kernels.lattice import NONE
 from topostore.kernels.saddles import OUTSIDE, Saddles
 
@@ -35,14 +35,11 @@ class Hierarchy(NamedTuple):
 
 
 def build_hierarchy(saddles: Saddles, basin_count: int, sinks: Array) -> Hierarchy:
-    """`sinks` are distinct basins that keep their water. They hold it up to their lowest saddle."""
-    ends = np.vstack((np.column_stack((sinks, np.full(len(sinks), OUTSIDE))), saddles.basins))
-    merges = kruskal(ends[:, 0], ends[:, 1], basin_count)
-    tree = merges.edge[len(sinks) :].astype(np.int64) - len(sinks)
+    """`sinks` are distinct basins that are outlets for the rest, from their lowest saddle up."""
+    merges, tree, basin_overflow = _span(saddles.basins, basin_count, sinks)
     side_basin = saddles.basins.ravel()
     drained = np.zeros(basin_count + len(merges.edge), np.bool_)
     drained[OUTSIDE] = drained[sinks] = drained[basin_count : basin_count + len(sinks)] = True
-    basin_overflow = _root_tree(tree, side_basin, drained[:basin_count])
     first, second = merges.first[len(sinks) :], merges.second[len(sinks) :]
     parent, overflow = np.full((2, len(drained)), NONE)
     _nest(tree, first, second, saddles.z, side_basin, basin_overflow, drained, parent, overflow)
@@ -53,6 +50,30 @@ def build_hierarchy(saddles: Saddles, basin_count: int, sinks: Array) -> Hierarc
     exists = overflow != NONE
     exists[sinks] = True
     return Hierarchy(exists, parent, overflow, spill_z, basin_overflow)
+
+
+def _span(basins: Array, count: int, sinks: Array) -> tuple[Merges, Array, Array]:
+    """Kruskal's merges over pairs of `basins`, the pairs taken, and each basin's way out."""
+    ends = np.vstack((np.column_stack((sinks, np.full(len(sinks), OUTSIDE))), basins))
+    merges = kruskal(ends[:, 0], ends[:, 1], count)
+    tree = merges.edge[len(sinks) :].astype(np.int64) - len(sinks)
+    is_root = np.zeros(count, np.bool_)
+    is_root[OUTSIDE] = is_root[sinks] = True
+    return merges, tree, _root_tree(tree, basins.ravel(), is_root)
+
+
+def keep_water(hierarchy: Hierarchy, saddles: Saddles, sinks: Array) -> Hierarchy:
+    """The same depressions, but the outermost around each basin of `sinks` drains to that."""
+    count, overflow = len(hierarchy.basin_overflow), hierarchy.overflow.copy()
+    outermost = sinks
+    while (hierarchy.parent[outermost] != NONE).any():
+        above = hierarchy.parent[outermost]
+        outermost = np.where(above == NONE, outermost, above)
+    tree = np.setdiff1d(hierarchy.basin_overflow[1:] // 2, overflow[outermost] // 2)
+    _, _, sides = _span(saddles.basins[tree], count, sinks)
+    sides[sides != NONE] = 2 * tree[sides[sides != NONE] // 2] + sides[sides != NONE] % 2
+    overflow[outermost] = NONE
+    return hierarchy._replace(overflow=overflow, basin_overflow=sides)
 
 
 @kernel

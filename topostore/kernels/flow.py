@@ -24,6 +24,9 @@ class Flow(NamedTuple):
         """The first three arguments of `receiver`."""
         return self.direction.ravel(), neighbour_steps(self.direction.shape[1]), self.culverts
 
+    def copy(self) -> "Flow":
+        return Flow(self.direction.copy(), self.culverts.copy())
+
     def receivers(self, cells: Array) -> Array:
         return _receivers(*self.arrays, cells.astype(np.int64))
 

@@ -1,4 +1,4 @@
-"""Neighbours, direction codes and the order of ties: each defined here only.
+"""Neighbours and direction codes, which are defined here only.
 
 Grids are framed by NaN (see `Grid`), and a cell is its flat index. Directions count clockwise
 from east, so even ones are cardinal and `1 << k` is the ESRI code of direction `k`.
@@ -34,9 +34,3 @@ def neighbour_steps(width: int) -> Array:
 @inlined
 def opposite(direction: int) -> int:
     return direction ^ 4
-
-
-@inlined
-def is_below(z: float, cell: int, other_z: float, other_cell: int) -> bool:
-    """The total order of cells: by height, then the one that comes first in reading order."""
-    return z < other_z or (z == other_z and cell < other_cell)

@@ -13,19 +13,32 @@ from topostore.models.surface import (
     SurfaceShore,
     SurfaceThalweg,
 )
-from topostore.models.terrain import Culvert, DirectionTile, GridRow, HeightTile, Terrain
+from topostore.models.terrain import (
+    BridgeTile,
+    Coast,
+    Culvert,
+    DirectionTile,
+    Entry,
+    GridRow,
+    HeightTile,
+    Terrain,
+    Void,
+)
 from topostore.models.thalwegs import Catchment, Divide, Thalweg, ThalwegNode
 from topostore.models.units import Unit, UnitBasin, UnitOutlet, UnitRim, UnitSaddle
 
 __all__ = [
     "Base",
+    "BridgeTile",
     "Catchment",
+    "Coast",
     "Culvert",
     "Dale",
     "Depression",
     "DirectionTile",
     "DispersalBorder",
     "Divide",
+    "Entry",
     "FloodLake",
     "GridRow",
     "HeightTile",
@@ -48,4 +61,5 @@ __all__ = [
     "UnitOutlet",
     "UnitRim",
     "UnitSaddle",
+    "Void",
 ]

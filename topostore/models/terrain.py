@@ -76,6 +76,37 @@ class DirectionTile(Part):
     rast: Mapped[RasterElement] = mapped_column(Raster(spatial_index=False))
 
 
+class BridgeTile(Part):
+    __tablename__ = "bridge_tile"
+
+    rast: Mapped[RasterElement] = mapped_column(Raster(spatial_index=False))
+
+
+class Void(Feature):
+    __tablename__ = "void"
+    _shown = ("area", "drainage_area")
+
+    cell_count: Mapped[int] = mapped_column(BigInteger)
+    area: Mapped[float]
+    drainage_area: Mapped[float]
+    is_bridged: Mapped[bool]
+
+
+class Coast(Part):
+    __tablename__ = "coast"
+
+    rows: Mapped[list[int]]
+    columns: Mapped[list[int]]
+
+
+class Entry(Part):
+    __tablename__ = "entry"
+
+    rows: Mapped[list[int]]
+    columns: Mapped[list[int]]
+    void_ids: Mapped[list[int]]
+
+
 class Culvert(Feature):
     __tablename__ = "culvert"
     _shown = ("carries_flow",)
@@ -85,3 +116,5 @@ class Culvert(Feature):
     to_row: Mapped[int]
     to_column: Mapped[int]
     carries_flow: Mapped[bool]
+    drainage_area: Mapped[float | None]
+    line: Mapped[int | None]

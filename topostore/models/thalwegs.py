@@ -27,6 +27,7 @@ class Thalweg(Link):
     fill_volume: Mapped[float]
     touches_edge: Mapped[bool]
     order_breaks: Mapped[list[float]]
+    may_be_larger: Mapped[bool | None]
 
     downstream: Mapped["Thalweg | None"] = refers_to("Thalweg", "downstream_id", "Thalweg")
     tributaries: Mapped[list["Thalweg"]] = referred_by("Thalweg", "Thalweg", "downstream_id")

@@ -9,9 +9,13 @@ import numpy as np
 from affine import Affine
 
 from topostore.errors import InputError
+from topostore.extraction.ground import prepare_ground
+from topostore.extraction.inputs import read_dem
+from topostore.extraction.options import Edges
 from topostore.files import FilePath
-from topostore.grid import Grid, ReadOptions, write_heights
-from topostore.grid.dem import Dem, as_grid
+from topostore.grid import Grid, write_heights
+from topostore.grid.dem import Dem
+from topostore.grid.model import Guides
 from topostore.grid.outside import find_edge
 from topostore.grid.regions import Runs
 from topostore.kernels.coarsening import Axis, along_highest_order, highest, nearest_neighbour
@@ -32,6 +36,7 @@ class Coarsening:
     grid: Grid
     rows: Axis
     cols: Axis
+    edges: Edges = "open"
 
     @cached_property
     def hydrography(self) -> Hydrography:
@@ -73,7 +78,7 @@ class CoarseDem:
         fine = self.coarsening
         heights = {method: fine.heights(method) for method in METHODS}
         heights["filled_nearest"] = nearest_neighbour(fine.hydrography.filled, fine.rows, fine.cols)
-        return compare(fine.hydrography, fine.rows, fine.cols, heights)
+        return compare(fine.hydrography, fine.rows, fine.cols, heights, fine.edges)
 
     def __repr__(self) -> str:
         rows, columns = self.heights.shape
@@ -85,6 +90,7 @@ def coarsen(
     cell_size: float,
     method: str = "hydrography",
     *,
+    edges: Edges | None = None,
     transform: Affine | None = None,
     progress: Progress = silent,
     **options: Any,
@@ -99,9 +105,12 @@ def coarsen(
         raise InputError(f"Unknown coarsening method {method!r}. Use hydrography or nearest.")
     if not 0 < cell_size < math.inf:
         raise InputError(f"--cell-size must be a length in metres above 0, not {cell_size}.")
-    progress("reading")
-    grid = as_grid(dem, transform, ReadOptions(**options), bytes_per_cell=BYTES_PER_CELL)
-    coarsening = Coarsening(grid, *_axes(grid, cell_size))
+    measured = read_dem(dem, transform, options, BYTES_PER_CELL, progress)
+    # Culverts and sinks are finer than a coarse cell.
+    guides = Guides(measured.guides.edges, coast=measured.guides.coast)
+    ground = prepare_ground(replace(measured, guides=guides), edges)
+    grid = ground.grid
+    coarsening = Coarsening(grid, *_axes(grid, cell_size), ground.edges)
     progress("coarsening")
     notes = (*grid.notes, *_size_notes(coarsening, cell_size))
     return CoarseDem(coarsening.heights(method), method, notes, coarsening)

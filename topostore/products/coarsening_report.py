@@ -1,7 +1,7 @@
 """The measures by which Moretti and Orlandini (2018, 3.4 and 3.5) judge a coarse DEM."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,8 +9,10 @@ import shapely
 from affine import Affine
 
 from topostore.extraction.drainage import drain
+from topostore.extraction.options import Edges
 from topostore.extraction.routing import DIRECTION_BIT
 from topostore.grid import Grid, grid_from_array
+from topostore.grid.outside import closed_edge
 from topostore.kernels.coarsening import Axis, highest
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow, label_upstream
@@ -91,7 +93,7 @@ def entropy(heights: Array, width: float) -> float:
 
 
 def compare(
-    fine: Hydrography, rows: Axis, cols: Axis, heights: dict[str, Array]
+    fine: Hydrography, rows: Axis, cols: Axis, heights: dict[str, Array], edges: Edges = "open"
 ) -> CoarseningReport:
     """Measure each of `heights`, of which "hydrography" is the target."""
     relief = float(np.nanmax(fine.filled) - np.nanmin(fine.filled))
@@ -102,8 +104,13 @@ def compare(
     dx, dy = fine.grid.unit_size
     transform = Affine.scale(dx * cols.ratio, -dy * rows.ratio)
 
+    row, col = np.nonzero(fine.grid.edge[1:-1, 1:-1])
+    outlets = (row // rows.ratio).astype(int), (col // cols.ratio).astype(int)
+
     def measure(coarse: Array) -> CoarseMeasures:
-        filled, path = _fill_and_follow(coarse, transform, reference)
+        filled, path = _fill_and_follow(
+            coarse, transform, reference, outlets if edges == "closed" else None
+        )
         distance, drop = _offsets(path, reference)
         return CoarseMeasures(
             cells=int((coarse == coarse).sum()),
@@ -137,11 +144,19 @@ def _points(grid: Grid, z: Array, cells: Array) -> Array:
     return np.column_stack(((col - 0.5) * dx, (0.5 - row) * dy, z.ravel()[cells]))
 
 
-def _fill_and_follow(coarse: Array, transform: Affine, reference: Array) -> tuple[Array, Array]:
-    """The filled heights, and the points of the coarse stream that stands for the reference."""
+def _fill_and_follow(
+    coarse: Array, transform: Affine, reference: Array, outlets: tuple[Array, Array] | None
+) -> tuple[Array, Array]:
+    """The filled heights, and the points of the coarse stream that stands for the reference.
+
+    `outlets` are the rows and columns by which water leaves, if it may not leave anywhere.
+    """
     if np.isnan(coarse).all():
         return coarse, np.empty((0, 3))
     grid = grid_from_array(coarse, transform)
+    if outlets is not None:
+        kept = (outlets[0] + 1) * grid.z.shape[1] + outlets[1] + 1
+        grid = replace(grid, edge=closed_edge(grid.z, grid.edge, kept))
     drainage = drain(grid)
     filled = drainage.filled(grid)
     row = np.minimum(reference[:, 1] // transform.e, coarse.shape[0] - 1).astype(int)

@@ -8,14 +8,15 @@ from affine import Affine
 
 from topostore.errors import InputError
 from topostore.extraction.drainage import Drainage, spill, trace_slopelines
-from topostore.extraction.options import Shapes
-from topostore.extraction.structures import culvert_cells, sink_cells
+from topostore.extraction.ground import prepare_ground
+from topostore.extraction.inputs import read_dem
+from topostore.extraction.options import Edges, Shapes
+from topostore.extraction.structures import culvert_notes, sink_notes
 from topostore.files import FilePath
-from topostore.grid import Grid, ReadOptions, write_heights
-from topostore.grid.dem import Dem, as_grid
+from topostore.grid import Grid, write_heights
+from topostore.grid.dem import Dem
 from topostore.kernels.carving import carve, innermost
 from topostore.kernels.compiled import Array
-from topostore.kernels.flow import Flow
 from topostore.progress import Progress, silent
 
 METHODS = ("fill", "carve")
@@ -59,6 +60,7 @@ def condition(
     max_volume: float | None = None,
     culverts: Shapes | None = None,
     sinks: Shapes | None = None,
+    edges: Edges | None = None,
     transform: Affine | None = None,
     progress: Progress = silent,
     **options: Any,
@@ -76,26 +78,27 @@ def condition(
         if not limit >= 0:
             raise InputError(f"--max-{size} must be 0 or more, not {limit}.")
 
-    progress("reading")
-    grid = as_grid(dem, transform, ReadOptions(**options), bytes_per_cell=BYTES_PER_CELL)
-    notes = list(grid.notes)
-    passes, kept = culvert_cells(grid, culverts, notes), sink_cells(grid, sinks, notes)
+    measured = read_dem(dem, transform, options, BYTES_PER_CELL, progress, culverts, sinks)
+    ground = prepare_ground(measured, edges, culverts, sinks)
+    grid, passes, kept = ground.grid, ground.culverts.cells, ground.sinks.cells
     progress("slopelines")
     flow = trace_slopelines(grid, culverts=passes)
     progress("depression hierarchy")
     if limits:
-        trial = Flow(flow.direction.copy(), flow.culverts.copy())
-        kept = np.append(kept, _large_pits(grid, spill(grid, trial, passes, kept), limits))
-    # As sinks, the pits that stay are outlets for the rest.
-    drainage = spill(grid, flow, passes, kept)
-
+        trial = spill(grid, flow.copy(), passes, outlets=kept)
+        kept = np.append(kept, _large_pits(grid, trial, limits))
+    drainage = spill(grid, flow, passes, outlets=kept)
+    notes = ground.notes + culvert_notes(flow, ground.culverts)
+    notes += sink_notes(grid, drainage, ground.sinks)
     progress("filling" if method == "fill" else "carving")
     pits, kept = drainage.depressions.pits[1:], drainage.depressions.sinks
     z = _filled(grid, drainage) if method == "fill" else carve(grid.z, drainage.flow, pits)
+    if ground.is_bridged:
+        z.flat[ground.voids.cells] = np.nan
     row, col = np.nonzero(z > grid.z if method == "fill" else z < grid.z)
     change = np.abs(z[row, col].astype(np.float64) - grid.z[row, col])
     return Conditioned(
-        grid,
+        measured,
         method,
         z[1:-1, 1:-1],
         removed_pits=len(pits) - len(kept),

@@ -8,10 +8,14 @@ import numpy as np
 from affine import Affine
 
 from topostore.errors import InputError
+from topostore.extraction.gaps import swallowed, void_notes
+from topostore.extraction.ground import prepare_ground
+from topostore.extraction.inputs import read_dem
+from topostore.extraction.options import Edges
 from topostore.extraction.routing import PRESETS, Deviation, FlowParameters, Routes, route
 from topostore.files import FilePath
-from topostore.grid import Grid, ReadOptions, write_raster
-from topostore.grid.dem import Dem, as_grid
+from topostore.grid import Grid, write_raster
+from topostore.grid.dem import Dem
 from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import COL_STEP, CULVERT, NO_DATA, NONE, ROW_STEP
 from topostore.progress import Progress, silent
@@ -89,6 +93,7 @@ def flow(
     deviation: Deviation | None = None,
     weight: float | None = None,
     curvature_threshold: float | None = None,
+    edges: Edges | None = None,
     transform: Affine | None = None,
     progress: Progress = silent,
     **options: Any,
@@ -105,10 +110,12 @@ def flow(
     changes = {name: value for name, value in given.items() if value is not None}
     parameters = replace(PRESETS[method], **changes)  # type: ignore[arg-type]
 
-    progress("reading")
-    grid = as_grid(dem, transform, ReadOptions(**options), bytes_per_cell=BYTES_PER_CELL)
-    routes, area = route(grid, parameters, progress)
+    measured = read_dem(dem, transform, options, BYTES_PER_CELL, progress)
+    ground = prepare_ground(measured, edges)
+    grid = ground.grid
+    routes, area = route(ground, parameters, progress)
+    notes = ground.notes + void_notes(ground, swallowed(ground, routes.direction, area))
     small = resolution_notes(
         np.fmax.reduce(area, axis=None), math.sqrt(grid.unit_area), "The largest basin"
     )
-    return FlowField(grid, parameters, routes, area[1:-1, 1:-1], (*grid.notes, *small))
+    return FlowField(grid, parameters, routes, area[1:-1, 1:-1], (*notes, *small))

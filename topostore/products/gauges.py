@@ -1,6 +1,5 @@
 """The basins at a file's points. A point that has none loses no other."""
 
-import csv
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,21 +12,21 @@ from numpy.typing import NDArray
 from sqlalchemy import Engine
 
 from topostore.errors import InputError
-from topostore.files import FilePath, Inputs, check_targets, written_whole
+from topostore.files import FilePath, Inputs
+from topostore.notebook import basins_html
 from topostore.progress import Progress, silent
+from topostore.quantities import UNITS
 from topostore.rows import Rows
 from topostore.store.catalog import StoredInputs, session, terrain_info
 from topostore.store.connection import translated_errors
 from topostore.store.placing import placed
 from topostore.store.queries import Reader, map_crs
-from topostore.text import as_csv_cell
-from topostore.vectors.coordinates import decimal_mark, parse_coordinate
-from topostore.vectors.points import Point, Points, Problem
+from topostore.text import area_text
+from topostore.vectors import Point, Points, Problem
 from topostore.vectors.table import unique_names
-from topostore.vectors.writer import GEOJSON_SUFFIXES, write_layer
+from topostore.vectors.writer import write_rows
 
-SUFFIXES = (".gpkg", *GEOJSON_SUFFIXES, ".csv")
-AREA_UNITS = {"m2": 1.0, "ha": 1e4, "km2": 1e6, "mi2": 1609.344**2}
+AREA_UNITS = {unit: float(UNITS["area"][unit]) for unit in ("m2", "ha", "km2", "mi2")}
 MISFIT = 1.25
 """A basin this many times larger or smaller than expected is worth a note."""
 
@@ -67,22 +66,18 @@ class Basins:
     notes: list[str]
     _inputs: Inputs = field(default=(), repr=False, compare=False)
 
-    def write(self, file: FilePath) -> None:
-        """A CSV file gets no outlines."""
-        check_basins_target(file, self._inputs)
-        with written_whole(file, spare=self._inputs) as scratch:
-            if scratch.suffix.lower() != ".csv":
-                return write_layer(scratch, self.rows, "basins", kind="MultiPolygon")
-            with scratch.open("w", encoding="utf-8", newline="") as stream:
-                lines = (self.rows.columns, *self.rows)
-                csv.writer(stream).writerows(map(as_csv_cell, line[:-1]) for line in lines)
+    def write(self, file: FilePath) -> list[str]:
+        """Write the basins, and return notes on what the format cut short.
 
+        `file` ends in .gpkg, .geojson, .shp, .fgb, .parquet or .csv. A CSV file gets no outlines.
+        """
+        rows = self.rows
+        if Path(file).suffix.lower() == ".csv":
+            rows = Rows({name: rows[name] for name in rows.columns if name != "geom"})
+        return write_rows(file, rows, "basins", spare=self._inputs, kind="MultiPolygon")
 
-def check_basins_target(file: FilePath, spare: Inputs) -> None:
-    path = Path(file)
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"Cannot tell the format of {path}. End it in {', '.join(SUFFIXES)}.")
-    check_targets(path, spare=spare)
+    def _repr_html_(self) -> str:
+        return basins_html(self)
 
 
 def basins_at(
@@ -131,7 +126,7 @@ def _source(engine: Engine, name: str, min_area: float | None) -> Iterator[tuple
         check = "SELECT topo._threshold(topo._terrain(%s), %s)"
         connection.execute(check, [terrain.name, min_area])  # it is no one point's fault
         reader = Reader(connection, replace(terrain, name=name))
-        yield reader, "region_basin_at" if unit else "basin_at"
+        yield reader, "region_basin_at" if unit else "_doubted_basin_at"
 
 
 def _expected_areas(points: Points, snapping: Snapping, notes: list[str]) -> list[float | None]:
@@ -144,17 +139,13 @@ def _expected_areas(points: Points, snapping: Snapping, notes: list[str]) -> lis
             f"--expected-area must be a number or a column of --points, not {given!r}. "
             f"The columns are: {', '.join(points.columns) or 'none'}."
         )
-    values = [point.attributes[matches[0]] for point in points.points]
-    mark = decimal_mark(value for value in values if isinstance(value, str))
     areas: list[float | None] = []
-    for point, value in zip(points.points, values, strict=True):
-        try:
-            area = parse_coordinate(value, mark) if isinstance(value, str) else value
-            if area is not None and not 0 < area < np.inf:
-                raise ValueError(f"{value} is no area")
-        except (ValueError, TypeError) as error:
+    for point, area in zip(points.points, points.numbers(matches[0]), strict=True):
+        if isinstance(area, float) and not 0 < area < np.inf:
+            area = ValueError(f"{area:g} is no area")
+        if isinstance(area, ValueError):
+            notes.append(f"Line {point.line} is snapped by distance: {matches[0]} {area}.")
             area = None
-            notes.append(f"Line {point.line} is snapped by distance: {matches[0]} {error}.")
         areas.append(area and area * unit)
     return areas
 
@@ -175,6 +166,7 @@ def _columns(
     }
     for name in ("snap_distance", "touches_edge", place):
         own[name] = [getattr(basin, name) for basin in basins]
+    own["may_be_larger"] = [_may_be_larger(basin) for basin in basins]
     if snapping.expected_area is None:
         del own["expected_area"]
     if not points[0].line:  # it came from no file
@@ -187,7 +179,14 @@ def _columns(
     }
     columns = {name: _array(values) for name, values in (theirs | own).items()}
     columns[place] = columns[place] if any(own[place]) else np.ma.masked_all(len(points), int)
+    if columns["may_be_larger"].dtype == object:
+        columns["may_be_larger"] = np.ma.masked_all(len(points), bool)
     return columns | {"geom": np.array([basin.geom for basin in basins], object)}
+
+
+def _may_be_larger(basin: Any) -> bool | None:
+    """Of a region's basin, only the edge is known."""
+    return basin.may_be_larger if "may_be_larger" in basin._fields else basin.touches_edge or None
 
 
 def _array(values: Any) -> NDArray[Any]:
@@ -212,11 +211,34 @@ def _doubts(
             for point, area, basin in found
             if area and not area / MISFIT <= basin.area <= area * MISFIT
         ],
-        "The basin reaches the edge of the data, so it may really be larger.": [
-            point for point, _, basin in found if basin.touches_edge
-        ],
     }
-    return [_lines(points) + doubt for doubt, points in doubts.items() if points]
+    for point, _, basin in found:
+        for doubt in shortfalls(basin):
+            doubts.setdefault(doubt, []).append(point)
+    notes = [_lines(points) + doubt for doubt, points in doubts.items() if points]
+    if len(notes) > _LISTED_LINES:  # one for each void
+        notes[_LISTED_LINES:] = ["More basins may be larger: see their column may_be_larger."]
+    return notes
+
+
+def shortfalls(basin: Any) -> Iterator[str]:
+    """Why a basin may be larger than the data shows."""
+    is_known = getattr(basin, "may_be_larger", None) is not None
+    if is_known and basin.void_id:
+        yield (
+            f"The basin may really be larger: the void at ({basin.void_place.x:.9g}, "
+            f"{basin.void_place.y:.9g}) swallows {area_text(basin.void_drainage_area)} of drainage "
+            "area. Reload the terrain with --holes bridge to let water cross it."
+        )
+    if basin.touches_edge and (basin.is_cut_by_edge if is_known else True):
+        yield "The basin reaches the edge of the data, so it may really be larger."
+    elif is_known and basin.is_cut_by_edge:
+        yield (
+            "The basin may really be larger: a river may enter it from the edge of the data, "
+            "through a level reach or a depression."
+        )
+    elif not is_known and "unit" not in basin._fields:
+        yield "Whether the basin may really be larger is not known until the terrain is reloaded."
 
 
 def _lines(points: list[Point]) -> str:

@@ -20,7 +20,7 @@ _SAVED = "saved"
 _GROUPS = {
     "flood": ("flood_lake",),
     "depressions": ("depression", "saddle"),
-    "thalwegs": ("culvert", "thalweg_node", "thalweg", "divide", "catchment"),
+    "thalwegs": ("culvert", "thalweg_node", "thalweg", "divide", "void", "catchment"),
     "ridges": ("ridge_node", "ridge"),
     _SAVED: (),
     "surface": (

@@ -37,11 +37,14 @@ def store_terrain(
     extraction: Extraction,
     name: str,
     options: dict[str, Any],
+    replace: bool | TerrainInfo = False,
     *,
-    replace: bool = False,
     progress: Progress = silent,
 ) -> TerrainInfo:
-    """Extract and store at once. `options` are kept on the terrain's row."""
+    """Extract and store at once. `options` are kept on the terrain's row.
+
+    `replace` may be the one version of the terrain that is to be replaced.
+    """
     check_name(name)
     reclaim_private_space(engine)
     cells = extraction.grid.z.size
@@ -55,6 +58,8 @@ def store_terrain(
         ):
             if not replace:
                 refuse_taken_name(connection, name)
+            if isinstance(replace, TerrainInfo):
+                _require_unchanged(connection, replace)
             if old := _stored(connection, name):
                 swap.refuse_irreplaceable(connection, old)
             sequence = "SELECT nextval(pg_get_serial_sequence('topo.terrain', 'id'))"
@@ -64,7 +69,9 @@ def store_terrain(
                 progress("storing and indexing")
                 row = _terrain_row(extraction) | {"id": terrain_id, "name": name, "srid": srid}
             options = options | {"holes": extraction.grid.holes}  # A Grid may come ready read.
-            options |= {"files": list(extraction.grid.files)}
+            options |= {"files": list(extraction.grid.files), "edges": extraction.ground.edges}
+            if len(extraction.ground.sinks.cells):
+                options.setdefault("sinks", "those of its grid")
             row |= {"row_counts": Jsonb(staged.row_counts), "options": Jsonb(_storable(options))}
 
             locks.take_turn(connection)
@@ -85,11 +92,7 @@ def store_layer(
     with session(engine) as connection:
         parents = read_parents(connection)
         with locks.changing(connection, terrain.name):
-            now = _stored(connection, terrain.name)
-            if now is None or now.id != terrain.id:
-                raise ConflictError(
-                    f"{terrain.name!r} was replaced or dropped meanwhile. Try again."
-                )
+            _require_unchanged(connection, terrain)
             staged = Staging(connection, parents, terrain.id, terrain.srid)
             staged.write(tables)
             locks.take_turn(connection)
@@ -103,6 +106,12 @@ def store_layer(
                     | {"options": Jsonb({layer: _storable(options)})},
                 )
                 staged.attach(terrain.layer_schema)
+
+
+def _require_unchanged(connection: Connection, terrain: TerrainInfo) -> None:
+    now = _stored(connection, terrain.name)
+    if now is None or now.id != terrain.id:
+        raise ConflictError(f"{terrain.name!r} was replaced or dropped meanwhile. Try again.")
 
 
 def _stored(connection: Connection, name: str) -> TerrainInfo | None:

@@ -41,12 +41,6 @@ def all_placed(connection: Connection, terrain: TerrainInfo, points: Any, crs: A
     )
 
 
-def as_points(given: Any) -> tuple[list[shapely.Point], int]:
-    """The points of a list, a MultiPoint or a GeoDataFrame, and their SRID."""
-    parts, _ = _points(given, None)
-    return parts, int(shapely.get_srid(parts[0])) if parts else 0
-
-
 def _points(given: Any, crs: Any) -> tuple[list[shapely.Point], CRS | None]:
     """An SRID is left to the server, which also knows those that its users added."""
     found = read_points(given, crs)

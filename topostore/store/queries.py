@@ -83,7 +83,7 @@ def select(
     described = cursor.description or []
     values = list(zip(*cursor.fetchall(), strict=True)) or [()] * len(described)
     arrays = {
-        column.name: _array(cells, column.type_code)
+        column.name: as_array(cells, column.type_code)
         for column, cells in zip(described, values, strict=True)
         if column.name != "terrain_id"
     }
@@ -130,7 +130,7 @@ def _as_bounds(given: Any) -> list[float]:
     return box
 
 
-def _array(cells: tuple[Any, ...], type_code: int) -> NDArray[Any]:
+def as_array(cells: tuple[Any, ...], type_code: int) -> NDArray[Any]:
     objects = np.fromiter(cells, object, len(cells))
     known = psycopg.postgres.types.get(type_code)
     if known is None:  # not a built-in type, so PostGIS's geometry

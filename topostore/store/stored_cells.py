@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from topostore.store.catalog import Connection, TerrainInfo
 
 _CULVERTS = """
-SELECT from_row, from_column, to_row, to_column FROM topo.culvert WHERE terrain_id = %s
+SELECT from_row, from_column, to_row, to_column FROM topo.culvert WHERE terrain_id = %s ORDER BY id
 """
 
 
@@ -23,6 +23,17 @@ def stored_culverts(connection: Connection, terrain: TerrainInfo) -> NDArray[np.
     """The pair of cells at the ends of each."""
     ends = np.array(connection.execute(_CULVERTS, [terrain.id]).fetchall(), np.int64)
     return _flat(terrain, *ends.reshape(-1, 2).T).reshape(-1, 2)
+
+
+def stored_culvert_lines(connection: Connection, terrain: TerrainInfo) -> NDArray[np.int64]:
+    query = "SELECT coalesce(line, 0) FROM topo.culvert WHERE terrain_id = %s ORDER BY id"
+    return np.array([line for (line,) in connection.execute(query, [terrain.id])], np.int64)
+
+
+def stored_coast(connection: Connection, terrain: TerrainInfo) -> NDArray[np.int64]:
+    query = "SELECT unnest(rows), unnest(columns) FROM topo.coast WHERE terrain_id = %s"
+    cells = np.array(connection.execute(query, [terrain.id], binary=True).fetchall(), np.int64)
+    return _flat(terrain, *cells.reshape(-1, 2).T)
 
 
 def _flat(terrain: TerrainInfo, row: NDArray[Any], col: NDArray[Any]) -> NDArray[np.int64]:

@@ -21,6 +21,7 @@ ANSWERS = {
     "ridges": Answer("ridges", "LineString Z"),
     "depressions": Answer("depressions", "Point"),
     "surface_streams": Answer("surface", "LineString Z"),
+    "morse_smale_cells": Answer("surface", "MultiPolygon"),
     "morse_smale": Answer("surface", "MultiPolygon"),
 }
 # What a threshold turns these tables into.
@@ -33,6 +34,7 @@ PRUNED = {
 }
 # These hold only ids and borders that the SQL functions look up.
 _INTERNAL = ("dispersal_border", "surface_shore")
+_OFTEN_EMPTY = ("culvert", "void")
 _SURFACE = ("surface_node", "surface_thalweg", "surface_ridge", "dale", "hill", "puddle")
 # These describe links that a pruning joins or drops.
 _UNPRUNED = ("thalweg_node", "divide", "ridge_node", *_SURFACE)
@@ -58,7 +60,9 @@ class Layers:
     def default(self) -> list[str]:
         """The tables; at a threshold, the three networks give way to their pruned forms."""
         counts = self.reader.terrain.row_counts
-        names = [t for t in self.tables if t not in _INTERNAL and (t != "culvert" or counts[t])]
+        names = [
+            t for t in self.tables if t not in _INTERNAL and (t not in _OFTEN_EMPTY or counts[t])
+        ]
         if self.min_area is not None:
             names = [name if name == "depression" else PRUNED.get(name, name) for name in names]
             names = [name for name in names if name not in _UNPRUNED]

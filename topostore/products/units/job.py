@@ -78,7 +78,7 @@ def _load(job: Job) -> tuple[int, tuple[str, ...]]:
         if not job.replace and (stored := fetch(engine, query, [job.name, Jsonb(job.unit)])):
             return stored[0][0], tuple(stored[0][1])
         extraction = prepare(job.dems, None, job.reading, job.extracting, silent)
-        extraction.is_unit = True
+        extraction.make_unit()
         kept: dict[str, Any] = as_json(job.reading) | as_json(job.extracting) | {"unit": job.unit}
         info = store_terrain(engine, extraction, job.name, kept, replace=job.replace)
         return info.cell_count, tuple(info.notes)

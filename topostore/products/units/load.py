@@ -1,6 +1,7 @@
 """Loading what is missing of a region, and joining it."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from dataclasses import replace as changed
 from pathlib import Path
@@ -13,10 +14,12 @@ from sqlalchemy import Engine
 
 from topostore.crs import horizontal, same_crs
 from topostore.errors import ConflictError, InputError
-from topostore.extraction.inputs import default_name, split_options
+from topostore.extraction.inputs import split_options
 from topostore.extraction.options import ExtractOptions
+from topostore.extraction.units import check_unit
 from topostore.files import FilePath
 from topostore.grid import Grid, Layout, read_layout
+from topostore.grid.dem import default_name
 from topostore.grid.sources import Sources, listed
 from topostore.products.units.cluster import open_client, require_dask
 from topostore.products.units.job import Job, UnitResult
@@ -64,6 +67,7 @@ def load_units(
     require_dask()
     _check_arguments(dem, client, workers)
     reading, extracting = split_options(options)
+    check_unit(reading.holes, extracting.edges)
     extracting = _portable(extracting)
     dems = [_absolute(source) for source in listed(dem)]
     region = default_name(dems) if name is None else name
@@ -172,7 +176,7 @@ def _portable(extracting: ExtractOptions) -> ExtractOptions:
     def portable(shapes: Any) -> Any:
         if isinstance(shapes, str | os.PathLike):
             return _absolute(os.fspath(shapes))
-        return shapes if shapes is None or shapely.is_geometry(shapes) else list(shapes)
+        return list(shapes) if isinstance(shapes, Iterator) else shapes
 
     culverts, sinks = portable(extracting.culverts), portable(extracting.sinks)
     return changed(extracting, culverts=culverts, sinks=sinks)

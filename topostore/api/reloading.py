@@ -1,0 +1,72 @@
+"""Extracting a terrain again from its stored heights."""
+
+import re
+from dataclasses import fields, replace
+from typing import Any, Self, Unpack
+
+from topostore.api.base import TerrainBase
+from topostore.api.options import LoadOptions
+from topostore.extraction.options import ExtractOptions, as_json
+from topostore.progress import Progress, silent
+from topostore.store import regions
+from topostore.store.catalog import TerrainInfo
+from topostore.store.queries import reading
+
+# The stored grid brings these as the cells that they were given.
+_PLACED = ("culverts", "sinks")
+_MADE_LATER = ("flood", "mesh")
+_ROUTING_NOTE = re.compile(
+    r"Culverts |Sinks |The sink |Water crosses |Islands inside voids|The reload dropped"
+    r"|.* missing in [\d,]+ voids? inside|.* drains into voids"
+)
+
+
+class Reloading(TerrainBase):
+    def reload(self, *, progress: Progress = silent, **options: Unpack[LoadOptions]) -> Self:
+        """Extract the terrain again from its stored heights, with no need of the DEM's file.
+
+        Readers see the old terrain until the new one is whole. A flood and a mesh are dropped.
+
+        Args:
+            progress: Called with the name of each stage.
+            options: Those of `Store.load` that are to change. `culverts=[]` removes the culverts.
+        """
+        from topostore.extraction.inputs import prepare, split_options
+        from topostore.extraction.memory import bytes_per_cell
+        from topostore.grid.dem import read_again
+        from topostore.grid.options import ReadOptions
+        from topostore.grid.outside import find_edge
+        from topostore.store.loader import store_terrain
+        from topostore.store.stored_grid import measured_grid
+
+        with reading(self.engine, self.name) as reader:
+            old = reader.terrain
+            changes, extracting = split_options(_repeated_options(old) | options)
+            grid = measured_grid(reader.connection, old, bytes_per_cell(extracting))
+        notes = [note for note in old.notes if not _ROUTING_NOTE.match(note)] + list(grid.notes)
+        grid = replace(grid, holes=changes.holes, source=old.source)
+        if options.keys() & {field.name for field in fields(changes)} - {"holes"}:
+            grid = read_again(grid, changes, bytes_per_cell(extracting))
+            notes += grid.notes
+        else:
+            grid = replace(grid, edge=find_edge(grid.z, grid.holes, notes))
+        notes += [
+            f"The reload dropped the {layer}, which was made from the old terrain. Make it again."
+            for layer in _MADE_LATER
+            if layer in old.layers
+        ]
+        grid = replace(grid, notes=tuple(dict.fromkeys(notes)))
+        extraction = prepare(grid, None, ReadOptions(), extracting, progress)
+        if regions.region_of(old):
+            extraction.make_unit()
+        given = as_json(changes) | as_json(extracting)
+        kept = {name: value for name, value in old.options.items() if name not in _MADE_LATER}
+        kept = {name: value for name, value in kept.items() if name not in options}
+        store_terrain(self.engine, extraction, self.name, given | kept, old, progress=progress)
+        regions.mend_regions(self.engine)
+        return self
+
+
+def _repeated_options(old: TerrainInfo) -> dict[str, Any]:
+    names = {"holes", *(field.name for field in fields(ExtractOptions))} - set(_PLACED)
+    return {name: value for name, value in old.options.items() if name in names}
