@@ -1,20 +1,32 @@
 """Running a user's own SQL, with values spelled as the server spells them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, cast
 
+import numpy as np
 import psycopg
+import shapely
+from psycopg.adapt import Dumper
 from psycopg.sql import SQL, Composable, Identifier
 from sqlalchemy import Engine
 
 from topostore.errors import InputError
+from topostore.rows import Rows
+from topostore.spelling import speaking_to
 from topostore.store.connection import translated_errors
+from topostore.store.queries import as_array, map_crs
+from topostore.vectors.table import unique_names
 
 _TYPES = """
 SELECT nspname, typname, typcategory = 'N', typtype = 'p' OR typname = '_record'
 FROM pg_type t JOIN pg_namespace n ON n.oid = typnamespace WHERE t.oid = %s
+"""
+_GEOMETRY_TYPES = ("geometry", "geography")
+_CRS = """
+SELECT crs FROM topo.terrain WHERE srid = %(srid)s
+UNION ALL SELECT srtext FROM spatial_ref_sys WHERE srid = %(srid)s LIMIT 1
 """
 
 
@@ -58,6 +70,43 @@ def run_statement(
         return Outcome(columns, cursor.statusmessage or "")
 
 
+def query_rows(
+    engine: Engine, query: str, params: Sequence[Any] | Mapping[str, Any] | None
+) -> Rows:
+    """The last statement's rows. They have a CRS if all their geometries have the same."""
+    if not isinstance(query, str) or isinstance(params, str):
+        raise InputError("Give the query as text, and its values as a list or a dictionary.")
+    with speaking_to("sql"), _user_errors(), translated_errors(), _own_connection(engine) as own:
+        own.adapters.register_dumper(shapely.Geometry, _geometry_dumper(own))
+        cursor = own.execute(query, params)
+        while cursor.nextset():
+            pass
+        own.commit()
+        described = cursor.description or []
+        values = list(zip(*cursor.fetchall(), strict=True)) if described else []
+        arrays, srids = [], set()
+        for column, cells in zip(described, values or [()] * len(described), strict=True):
+            objects = np.fromiter(cells, object, len(cells))
+            is_geometry = next(own.execute(_TYPES, [column.type_code]))[1] in _GEOMETRY_TYPES
+            if is_geometry:
+                srids |= set(shapely.get_srid(shapely.from_wkb(objects)).tolist()) - {-1}
+            is_known = is_geometry or psycopg.postgres.types.get(column.type_code)
+            arrays.append(as_array(cells, column.type_code) if is_known else objects)
+        wkt = own.execute(_CRS, {"srid": srids.pop() if len(srids) == 1 else 0}).fetchone()
+    names = unique_names([column.name for column in described])
+    return Rows(dict(zip(names, arrays, strict=True)), map_crs(wkt and wkt[0]))
+
+
+def _geometry_dumper(connection: psycopg.Connection[Any]) -> type[Dumper]:
+    class GeometryDumper(Dumper):
+        [(oid,)] = connection.execute("SELECT min(oid) FROM pg_type WHERE typname = 'geometry'")
+
+        def dump(self, shape: shapely.Geometry) -> bytes:
+            return str(shapely.to_wkb(shape, hex=True, include_srid=True)).encode()
+
+    return GeometryDumper
+
+
 @contextmanager
 def _own_connection(engine: Engine) -> Iterator[psycopg.Connection[Any]]:
     """Outside a transaction, so that VACUUM works, and never pooled again, since SET does too."""
@@ -88,7 +137,7 @@ def _column(connection: psycopg.Connection[Any], rows: Any, index: int, as_json:
     values = [None if value is None else value.decode(encoding) for value in raw]
     schema, type_name, is_number, is_pseudo = next(connection.execute(_TYPES, [rows.ftype(index)]))
     typed = SQL("value::{}").format(Identifier(schema, type_name))
-    is_geometry = type_name in ("geometry", "geography")
+    is_geometry = type_name in _GEOMETRY_TYPES
     if is_geometry:
         wkt = SQL("{}({})").format(Identifier(schema, "st_astext"), typed)
         values = _converted(connection, values, wkt)
