@@ -1,8 +1,15 @@
 """The errors topostore raises on purpose. Each message names the cause and the remedy."""
 
+from topostore.spelling import spelled
+
 
 class TopostoreError(Exception):
     """Base of every error that is no bug in topostore."""
+
+    def __str__(self) -> str:
+        """The message names options as flags, and each caller reads them in its own way."""
+        is_text = len(self.args) == 1 and isinstance(self.args[0], str)
+        return spelled(self.args[0] if is_text else super().__str__())
 
 
 class InputError(TopostoreError, ValueError):

@@ -19,12 +19,14 @@ from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import COL_STEP, CULVERT, NONE, OUTLET, ROW_STEP
 from topostore.products.flow import FlowField
 from topostore.resolution import resolution_notes
+from topostore.spelling import spells_notes
 from topostore.vectors import VectorLike, read_features
 
 _CENTRED = Affine.translation(-0.5, -0.5)
 _ON_LINE = 1e-6  # cells
 
 
+@spells_notes
 @dataclass(frozen=True)
 class OverlapErrors:
     missed: float

@@ -21,6 +21,7 @@ from topostore.errors import (
     ServerError,
     TopostoreError,
 )
+from topostore.spelling import from_sql
 from topostore.store.server import HOST, PrivateServer, shielded
 
 _DRIVER = "postgresql+psycopg"
@@ -219,7 +220,7 @@ def _translate(error: psycopg.Error) -> TopostoreError | None:
         return kind(_sentences(f"{heading}: {cause}", remedy))
     if state == "2BP01" and "CASCADE" in (error.diag.message_hint or ""):
         return kind(_sentences(cause, error.diag.message_detail, remedy))
-    return kind(_sentences(cause, error.diag.message_hint or remedy))
+    return kind(from_sql(_sentences(cause, error.diag.message_hint or remedy)))
 
 
 def _connection_error(error: psycopg.OperationalError) -> ServerError:
