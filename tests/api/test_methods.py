@@ -109,7 +109,7 @@ def test_mistakes_raise_topostores_own_errors(f, full_terrain):
 
 
 def test_a_threshold_below_the_stored_detail_names_the_remedy(full_terrain):
-    with pytest.raises(InputError, match=r"below the stored detail.*--min-area"):
+    with pytest.raises(InputError, match=r"below the stored detail.*min_area="):
         full_terrain.thalwegs(min_area=10)
 
 

@@ -68,12 +68,12 @@ def test_roughness_counts_what_the_surface_network_finds():
 @pytest.mark.parametrize(
     ("heights", "options", "remedy", "stages"),
     [
-        (NOISE, {"min_area": 200}, "--layers", ["reading"]),
-        (BOWL, {"min_area": 0}, "--min-area", ["reading"]),
+        (NOISE, {"min_area": 200}, "layers=", ["reading"]),
+        (BOWL, {"min_area": 0}, "min_area=", ["reading"]),
         (
             np.tile(np.arange(4000, dtype=np.float32), (4, 1)),
             {"min_area": 200},
-            "--min-area",
+            "min_area=",
             ["reading", "slopelines", "depression hierarchy", "thalweg tree"],
         ),
     ],

@@ -93,7 +93,7 @@ def test_a_window_across_many_blocks(tmp_path, monkeypatch):
 def test_several_bands_need_a_choice(tmp_path):
     names = {"descriptions": ["slope", "height"]}
     path = save(tmp_path / "dem.tif", [HEIGHTS * 0, HEIGHTS], set_=names)
-    with pytest.raises(InputError, match=r"1 \(slope\), 2 \(height\).*--band"):
+    with pytest.raises(InputError, match=r"1 \(slope\), 2 \(height\).*band="):
         read_grid(path)
     for band in (2, "2", "height"):
         assert_same(read_grid(path, ReadOptions(band=band)))

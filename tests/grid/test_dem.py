@@ -136,7 +136,7 @@ def test_small_units(tmp_path, unit, per_metre):
     ],
 )
 def test_coarse_degrees_need_a_crs(tmp_path, place, shape):
-    with pytest.raises(InputError, match="--crs EPSG:4326"):
+    with pytest.raises(InputError, match="crs='EPSG:4326'"):
         read_grid(save(tmp_path / "dem.tif", np.ones(shape), place, None))
 
 

@@ -48,7 +48,7 @@ def test_the_unit_of_heights(tmp_path, crs, band_unit, option, metres, words):
 
 def test_contradicting_units_are_refused(tmp_path):
     path = save(tmp_path / "dem.tif", crs="EPSG:26911+6360", set_={"units": ["m"]})
-    with pytest.raises(InputError, match="--z-unit"):
+    with pytest.raises(InputError, match="z_unit="):
         read_grid(path)
 
 

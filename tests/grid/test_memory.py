@@ -20,12 +20,12 @@ def header_only(folder, side):
 
 
 def test_more_cells_than_indices(tmp_path):
-    with pytest.raises(LimitError, match=r"46,339 × 46,339 cells.*2,147,483,647 cells.*--clip"):
+    with pytest.raises(LimitError, match=r"46,339 × 46,339 cells.*2,147,483,647 cells.*clip="):
         read_grid(header_only(tmp_path, 46_339), bytes_per_cell=0)
 
 
 def test_more_cells_than_memory(tmp_path):
-    with pytest.raises(LimitError, match=r"needs about 900,120.0 GB.*is available.*--clip"):
+    with pytest.raises(LimitError, match=r"needs about 900,120.0 GB.*is available.*clip="):
         read_grid(header_only(tmp_path, 30_000), bytes_per_cell=1e6)
 
 

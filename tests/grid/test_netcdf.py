@@ -34,7 +34,7 @@ def test_several_variables_need_a_choice(tmp_path):
     variables = {"error": HEIGHTS * 0, "elevation": np.where(HOLE, -1, HEIGHTS * 2)}
     packing = {"scale_factor": 0.5, "_FillValue": np.int16(-1), "units": "m"}
     path = netcdf(tmp_path / "dem.nc", variables, **packing)
-    with pytest.raises(InputError, match=r"several variables: .*elevation.*--band"):
+    with pytest.raises(InputError, match=r"several variables: .*elevation.*band="):
         read_grid(path)
     grid = read_grid(path, ReadOptions(band="elevation"))
     assert_same(grid, WITH_HOLE, DEGREES)

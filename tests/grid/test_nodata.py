@@ -78,7 +78,7 @@ def test_nodata_nan_stops_the_guessing():
 
 def test_unearthly_heights_are_kept_with_a_warning():
     grid = grid_from_array([[12_345, 5]])
-    assert grid.cell_count == 2 and said(grid, "--nodata")
+    assert grid.cell_count == 2 and said(grid, "nodata=")
 
 
 @pytest.mark.parametrize("internal", [True, False])
@@ -147,8 +147,8 @@ def test_bold_ground_stays(base, part, heights):
 def test_a_doubtful_height_is_kept_with_the_option_that_drops_it():
     z = hillside(600)
     z[3:5, 3:5] = 0
-    assert said(grid_from_array(z), "give --nodata 0.")
-    assert not said(grid_from_array(hillside()), "--nodata")
+    assert said(grid_from_array(z), "give nodata=0.")
+    assert not said(grid_from_array(hillside()), "nodata=")
 
 
 def test_a_tile_of_nothing_but_a_marker(tmp_path):

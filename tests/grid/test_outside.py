@@ -53,7 +53,7 @@ def test_nothing_is_sea_unless_asked():
     bowl = np.array([[-1, -1, -1], [-1, -5, -1], [-1, -1, -1]])
     assert grid_from_array(bowl).cell_count == 9
     assert grid_from_array(bowl, options=ReadOptions(sea_level=-2)).cell_count == 9
-    with pytest.raises(InputError, match="lower --sea-level"):
+    with pytest.raises(InputError, match="lower sea_level="):
         grid_from_array(bowl, options=ReadOptions(sea_level=0))
 
 

@@ -165,7 +165,7 @@ def test_tiles_of_two_widths_give_one_plane_on_request(tmp_path, wider):
     ):
         t, shape = Affine(dx / 100, 0, west - dx / 200, 0, -0.01, north), (6, round(12 / dx))
         save(tmp_path / f"{name}.tif", plane(t, shape), t, "EPSG:4326")
-    with pytest.raises(InputError, match="--resample"):
+    with pytest.raises(InputError, match="resample=True"):
         read_grid(tmp_path)
     grid = read_grid(tmp_path, ReadOptions(resample=True))
     assert said(grid, "2 of them are resampled") and not said(grid, "disagree")

@@ -23,7 +23,7 @@ def test_real_dems_equal_gdals_masked_read(name):
     np.testing.assert_allclose(grid.heights, expected, rtol=1e-7 if ".asc" in name else 0)
     assert grid.transform.e < 0
     assert said(grid, "voids") == (name.startswith(("S16", "lidar_slovenia")))
-    assert said(grid, "--sea-level") == name.startswith(("S16", "denmark"))
+    assert said(grid, "sea_level=") == name.startswith(("S16", "denmark"))
     assert said(grid, "no CRS") == name.startswith(("tidal", "integer", "lidar_carrizo"))
 
 
@@ -101,7 +101,7 @@ def test_all_nodata(tmp_path):
 @pytest.mark.parametrize("place", [Affine(1 / 1200, 0, 7, 0, -1 / 1200, 46), Affine.scale(0.001)])
 def test_cells_like_degrees_need_a_crs(tmp_path, place):
     path = save(tmp_path / "dem.tif", transform=place, crs=None)
-    with pytest.raises(InputError, match="--crs EPSG:4326"):
+    with pytest.raises(InputError, match="crs='EPSG:4326'"):
         read_grid(path)
     assert read_grid(path, ReadOptions(crs=4326)).dy[1] > 90
     assert read_grid(path, ReadOptions(crs="none")).dy[1] == abs(place.e)
@@ -116,7 +116,7 @@ def test_a_small_model_needs_no_crs(tmp_path):
 def test_crs_replaces_the_files(tmp_path):
     grid = read_grid(save(tmp_path / "dem.tif"), ReadOptions(crs="EPSG:32612"))
     assert_same(grid)
-    assert grid.crs.to_epsg() == 32612 and said(grid, "--crs replaces")
+    assert grid.crs.to_epsg() == 32612 and said(grid, "crs= replaces")
 
 
 @pytest.mark.parametrize(
@@ -126,9 +126,9 @@ def test_crs_replaces_the_files(tmp_path):
         ({"crs": 4326}, "is in degrees, but"),
         ({"crs": 5703}, "not the CRS of a map"),
         ({"crs": 4978}, "not the CRS of a map"),
-        ({"z_unit": "yards"}, "--z-unit"),
-        ({"holes": "fill"}, "--holes"),
-        ({"sea_level": np.nan}, "--sea-level"),
+        ({"z_unit": "yards"}, "z_unit="),
+        ({"holes": "fill"}, "holes="),
+        ({"sea_level": np.nan}, "sea_level="),
     ],
 )
 def test_bad_options(options, words):

@@ -198,8 +198,8 @@ def test_without_depressions_nothing_changes(method, z):
     ("options", "message"),
     [
         ({"method": "breach"}, "fill or carve"),
-        ({"max_depth": -1}, "--max-depth"),
-        ({"max_volume": np.nan}, "--max-volume"),
+        ({"max_depth": -1}, "max_depth="),
+        ({"max_volume": np.nan}, "max_volume="),
     ],
 )
 def test_bad_options_are_named(options, message):

@@ -192,7 +192,7 @@ def test_a_terrain_without_depressions_sheds_everything(load):
 
 @pytest.mark.parametrize("runoff", [-1, np.nan, np.inf])
 def test_a_bad_runoff_is_refused(runoff, random_terrain):
-    with pytest.raises(topostore.InputError, match="--runoff"):
+    with pytest.raises(topostore.InputError, match="runoff="):
         poured(random_terrain(0), runoff)
 
 

@@ -119,7 +119,7 @@ def test_upstream_and_downstream_follow_the_links(random_terrain, query):
 
 
 def test_a_threshold_below_the_stored_detail_is_refused(real_terrain, query):
-    with pytest.raises(InputError, match=r"stored detail.*200 m².*--min-area 199"):
+    with pytest.raises(InputError, match=r"stored detail.*200 m².*min_area=199"):
         query("SELECT * FROM topo.thalwegs(%s, 199)", real_terrain(QUEBEC).name)
 
 

@@ -23,6 +23,7 @@ from topostore.grid.dem import Dem
 from topostore.grid.model import Grid
 from topostore.progress import Progress, silent
 from topostore.rows import Rows
+from topostore.spelling import spells_notes
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -36,6 +37,7 @@ class UnknownTableError(NotFoundError, KeyError, AttributeError):
     __str__ = Exception.__str__
 
 
+@spells_notes
 class Tables(Mapping[str, Features]):
     """What a load would store, by table name: `tables["thalweg"]`, or `tables.thalweg`.
 

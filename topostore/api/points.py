@@ -11,6 +11,7 @@ from topostore.api.reprs import record
 from topostore.files import FilePath
 from topostore.notebook import basin_html
 from topostore.products.gauges import Basins, Snapping, basins_at, shortfalls
+from topostore.spelling import spells_notes
 from topostore.store.placing import PointLike
 from topostore.store.queries import as_number, as_optional
 from topostore.vectors import read_points
@@ -27,6 +28,7 @@ class _BasinRow(NamedTuple):
     """The link that the outlet is on, if that is stored."""
 
 
+@spells_notes
 class Basin(_BasinRow):
     """A named tuple of the columns of `topo.basin_at`, with two more attributes."""
 

@@ -8,6 +8,7 @@ import typer
 
 from topostore.cli.console import flag, print_columns, print_json, stages, tell
 from topostore.errors import InputError
+from topostore.spelling import spelled
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
@@ -65,7 +66,7 @@ def load_units(context: typer.Context, options: dict[str, Any]) -> None:
     else:
         _print_units(region)
     for unit in region.failed:
-        tell(f"Error: {unit.name}: {unit.error}")
+        tell(f"Error: {unit.name}: {spelled(unit.error or '')}")
     if region.failed:
         count = f"{len(region.failed):,} of {len(region.units):,}"
         tell(f"{count} units failed. The same command again loads only what is missing.")

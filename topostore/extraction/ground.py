@@ -22,11 +22,13 @@ from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
 from topostore.kernels.lattice import PIT
 from topostore.progress import Progress, silent
+from topostore.spelling import spells_notes
 
 _BLOCK = 32
 """Cells. A pit in a void's block of this side, or in one beside it, may be the void's doing."""
 
 
+@spells_notes
 @dataclass(frozen=True)
 class Ground:
     measured: Grid

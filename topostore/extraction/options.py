@@ -11,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from topostore.addresses import redact
 from topostore.errors import InputError
 from topostore.files import FilePath
+from topostore.quantities import warn_of_unit
 
 FlowMethod = Literal["d8-ltd", "d8"]
 Edges = Literal["open", "closed"]
@@ -38,6 +39,7 @@ class ExtractOptions:
     def __post_init__(self) -> None:
         if self.min_area is not None and not 0 <= self.min_area < math.inf:
             raise InputError(f"--min-area must be an area of 0 m² or more, not {self.min_area}.")
+        warn_of_unit("min_area", self.min_area)
         if self.flow not in get_args(FlowMethod):
             raise InputError(f"--flow must be d8-ltd or d8, not {self.flow!r}.")
         check_edges(self.edges or "open")

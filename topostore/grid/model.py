@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from topostore.crs import is_angular
 from topostore.grid.regions import Runs
+from topostore.spelling import spells_notes
 
 
 class Sea(NamedTuple):
@@ -34,6 +35,7 @@ class Guides(NamedTuple):
     """The cells beside the sea, which a store does not keep."""
 
 
+@spells_notes
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Heights in metres, north up, inside a frame of NaN one cell wide.

@@ -22,6 +22,7 @@ from topostore.kernels.coarsening import Axis, along_highest_order, highest, nea
 from topostore.kernels.compiled import Array
 from topostore.products.coarsening_report import CoarseningReport, Hydrography, compare
 from topostore.progress import Progress, silent
+from topostore.spelling import spells_notes
 
 METHODS = ("hydrography", "nearest")
 BYTES_PER_CELL = 32
@@ -54,6 +55,7 @@ class Coarsening:
         return along_highest_order(filled, order, self.rows, self.cols, dy / dx)
 
 
+@spells_notes
 @dataclass(frozen=True)
 class CoarseDem:
     heights: Array

@@ -18,11 +18,13 @@ from topostore.grid.dem import Dem
 from topostore.kernels.carving import carve, innermost
 from topostore.kernels.compiled import Array
 from topostore.progress import Progress, silent
+from topostore.spelling import spells_notes
 
 METHODS = ("fill", "carve")
 BYTES_PER_CELL = 28
 
 
+@spells_notes
 @dataclass(frozen=True, repr=False)
 class Conditioned:
     """New heights for a grid."""

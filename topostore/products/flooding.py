@@ -21,6 +21,7 @@ from topostore.kernels.forest import subtree_sums
 from topostore.kernels.lakes import pour, spread_lakes
 from topostore.kernels.lattice import NONE
 from topostore.progress import Progress, silent
+from topostore.quantities import warn_of_unit
 from topostore.rows import Rows
 from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, session, terrain_info
 from topostore.store.loader import store_layer
@@ -113,6 +114,7 @@ def flood(
     """
     if not 0 <= runoff < math.inf:
         raise InputError(f"--runoff must be a depth of 0 m or more, not {runoff}.")
+    warn_of_unit("runoff", runoff)
     progress("reading")
     with session(engine) as connection, connection.transaction():
         info = terrain_info(connection, name, "depressions")

@@ -20,12 +20,14 @@ from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import COL_STEP, CULVERT, NO_DATA, NONE, ROW_STEP
 from topostore.progress import Progress, silent
 from topostore.resolution import resolution_notes
+from topostore.spelling import spells_notes
 
 BYTES_PER_CELL = 40
 NO_DATA_CODE = 255
 OUTLET_ANGLE = -1
 
 
+@spells_notes
 @dataclass(frozen=True)
 class FlowField:
     """Where the water of each cell goes. Arrays are north up, and `grid.transform` places them."""

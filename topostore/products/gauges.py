@@ -17,6 +17,7 @@ from topostore.notebook import basins_html
 from topostore.progress import Progress, silent
 from topostore.quantities import UNITS
 from topostore.rows import Rows
+from topostore.spelling import spells_notes
 from topostore.store.catalog import StoredInputs, session, terrain_info
 from topostore.store.connection import translated_errors
 from topostore.store.placing import placed
@@ -58,6 +59,7 @@ class Snapping:
             raise InputError(f"--expected-area must be above 0, not {self.expected_area}.")
 
 
+@spells_notes
 @dataclass(frozen=True)
 class Basins:
     rows: Rows

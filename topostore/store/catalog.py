@@ -13,6 +13,7 @@ from sqlalchemy import Engine
 
 from topostore.errors import InputError, TopostoreError
 from topostore.input_files import input_paths
+from topostore.spelling import spells_notes
 from topostore.store.connection import translated_errors
 
 MAX_NAME_LENGTH = 255
@@ -20,6 +21,7 @@ MAX_NAME_LENGTH = 255
 Connection = psycopg.Connection[Any]
 
 
+@spells_notes
 @dataclass(frozen=True)
 class TerrainInfo:
     """A row of `topo.terrain` without its outline. The columns' comments describe the fields."""

@@ -15,6 +15,7 @@ from topostore.extraction.columns import Tables
 from topostore.extraction.geometry import outline
 from topostore.extraction.pipeline import Extraction
 from topostore.progress import Progress, silent
+from topostore.spelling import spelled
 from topostore.store import locks, swap
 from topostore.store.catalog import Connection, TerrainInfo, check_name, session, terrain_info
 from topostore.store.connection import reclaim_private_space
@@ -137,7 +138,7 @@ def _terrain_row(extraction: Extraction) -> dict[str, Any]:
         "crs": grid.crs and grid.crs.to_wkt(),
         "layers": list(extraction.options.layers),
         "source": _storable(grid.source),
-        "notes": _storable(extraction.notes),
+        "notes": _storable([spelled(note, "command") for note in extraction.notes]),
         "version": version("topostore"),
         "format": int(latest_revision()),
         "geom": outline(grid).to_numpy()[0].wkb,

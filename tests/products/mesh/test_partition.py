@@ -119,11 +119,11 @@ def test_tiny_grids_and_large_elements(shape, spacing):
 @pytest.mark.parametrize(
     ("spacing", "max_size", "error", "message"),
     [
-        (0, 5, InputError, "--spacing must be a length"),
-        (1, np.nan, InputError, "--max-size must be a length"),
-        (5, 2, InputError, "less than --spacing"),
-        (1e-4, 50, LimitError, r"1\.2e\+07 elements.*larger --spacing"),
-        (0.01, 0.01, LimitError, "larger --max-size"),
+        (0, 5, InputError, "spacing= must be a length"),
+        (1, np.nan, InputError, "max_size= must be a length"),
+        (5, 2, InputError, "less than spacing="),
+        (1e-4, 50, LimitError, r"1\.2e\+07 elements.*larger spacing="),
+        (0.01, 0.01, LimitError, "larger max_size="),
         (1e-300, 1e-300, LimitError, "elements"),
     ],
 )

@@ -126,9 +126,9 @@ def test_only_the_stored_and_wanted_layers_give_breaklines(load, terrain):
     [
         ({"min_area": 10}, InputError, "stored detail"),
         ({"min_dispersal_area": math.nan}, InputError, "area"),
-        ({"spacing": -1}, InputError, "--spacing"),
+        ({"spacing": -1}, InputError, "spacing="),
         ({"spacing": 1e-4, "max_size": 50}, LimitError, "elements"),
-        ({"max_elements": 100}, LimitError, "--max-elements is 100"),
+        ({"max_elements": 100}, LimitError, "max_elements= is 100"),
     ],
 )
 def test_refusals_come_before_the_work(terrain, options, error, message):

@@ -71,7 +71,7 @@ def test_the_private_server_is_refused_for_workers_elsewhere(host, region):
     made, (client, _, _) = region(valley(range(9, 0, -1)), UNEQUAL), elsewhere(host)
     if not cluster._is_local_server(made.engine.url):
         pytest.skip("the test server is on another host")
-    with pytest.raises(ServerError, match=r"another host.*private server.*--url"):
+    with pytest.raises(ServerError, match=r"another host.*private server.*url="):
         made.load(client=client)
     client.submit.assert_not_called()
 

@@ -9,6 +9,7 @@ from sqlalchemy import Engine
 from topostore.errors import InputError
 from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.products.export.layers import Layers
+from topostore.spelling import spells_notes
 from topostore.store.catalog import StoredInputs
 from topostore.store.queries import Reader, as_names, as_optional, reading
 from topostore.vectors.writer import VECTOR_FORMATS, check_format, write_layer
@@ -16,6 +17,7 @@ from topostore.vectors.writer import VECTOR_FORMATS, check_format, write_layer
 FORMATS = VECTOR_FORMATS | {".graphml": "GraphML", ".qgs": "QGIS project"}
 
 
+@spells_notes
 @dataclass
 class Export:
     file: Path

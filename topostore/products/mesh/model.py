@@ -13,6 +13,7 @@ from topostore.files import FilePath, Inputs
 from topostore.kernels.compiled import Array
 from topostore.products.mesh.sizes import Sizes
 from topostore.products.mesh.voronoi import MAX_SIDES
+from topostore.spelling import spelled
 
 ENOUGH = 0.95
 """Below this share of breaklines followed, or of water held, a note warns."""
@@ -120,7 +121,7 @@ class Mesh:
             notes.append(self._leak_note(self.held))
         if crowded := int((np.diff(self.elements.offsets) > MAX_SIDES).sum()):
             notes.append(f"Elements with more than HEC-RAS's {MAX_SIDES} sides: {crowded}.")
-        return tuple(notes)
+        return tuple(map(spelled, notes))
 
     def _leak_note(self, held: float) -> str:
         percent = math.floor(1000 * held) / 10

@@ -23,6 +23,7 @@ from topostore.products.plots.style import (
     rounded,
 )
 from topostore.rows import Rows
+from topostore.spelling import option
 from topostore.store.queries import Reader, select
 
 CONCAVITY = 0.45
@@ -43,7 +44,9 @@ def draw_profile(page: Page, reader: Reader, options: PlotOptions) -> str:
         page.say_instead("No thalweg is stored.")
         return reader.terrain.name
     if basin.thalweg_id is None:
-        raise InputError("The point is on no stored thalweg. Give --snap to move it onto one.")
+        raise InputError(
+            f"The point is on no stored thalweg. Give {option('snap')} to move it there."
+        )
     stem = _profile(reader, basin.thalweg_id)
     if options.point is not None:
         stem = _above(stem, basin.area)

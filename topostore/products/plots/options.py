@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from topostore.errors import InputError, LimitError
+from topostore.spelling import option
 
 MAP_LAYERS = {
     "thalwegs": "thalwegs",
@@ -70,7 +71,7 @@ class PlotOptions:
         if self.point is not None and self.thalweg_id is not None:
             raise InputError("Give the outlet by --point or by --thalweg-id, not by both.")
         if self.point is None and (self.snap or self.crs is not None):
-            raise InputError("--snap and --crs are about --point. Give that too.")
+            raise InputError(f"{option('snap')} and --crs are about --point. Give that too.")
         if (box := self.bounds) is not None and not (
             len(box) == 4 and box[0] < box[2] and box[1] < box[3]
         ):

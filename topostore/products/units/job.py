@@ -14,12 +14,14 @@ from topostore.extraction.inputs import prepare
 from topostore.extraction.options import ExtractOptions, as_json
 from topostore.grid.options import ReadOptions
 from topostore.progress import silent
+from topostore.spelling import spells_notes
 from topostore.store.catalog import fetch
 from topostore.store.connection import open_engine
 from topostore.store.loader import store_terrain
 from topostore.store.schema import ensure_schema
 
 
+@spells_notes
 @dataclass(frozen=True)
 class UnitResult:
     name: str

@@ -26,6 +26,7 @@ from topostore.products.units.job import Job, UnitResult
 from topostore.products.units.plan import Unit, read_units, usual_bytes_per_cell, without_overlaps
 from topostore.products.units.schedule import Schedule
 from topostore.progress import Progress, silent
+from topostore.spelling import spells_notes
 from topostore.store.catalog import check_name, fetch, session
 from topostore.store.regions import StoredUnit, join_units, stored_units
 
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+@spells_notes
 @dataclass(frozen=True)
 class RegionLoad:
     name: str
