@@ -16,7 +16,7 @@ from scipy import ndimage
 
 import topostore
 from topostore.products.sample import sample_grid
-from topostore.store.server import PrivateServer
+from topostore.server.private import PrivateServer
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:

@@ -9,10 +9,10 @@ from sqlalchemy import make_url
 from tests.data import slow
 from tests.databases import install_schema, quick_server, temporary_database
 from topostore.cli.process import tune_process
+from topostore.server.private import PrivateServer
 from topostore.store import connection
-from topostore.store.server import PrivateServer
 
-pytest_plugins = ["tests.terrains", "tests.drained", "tests.regions"]
+pytest_plugins = ["tests.terrains", "tests.drained", "tests.stored_regions"]
 
 tune_process()
 

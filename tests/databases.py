@@ -15,10 +15,10 @@ import psycopg
 from psycopg.sql import SQL, Identifier
 from sqlalchemy import make_url
 
+from topostore.server.data_folder import is_alive
+from topostore.server.private import PrivateServer
 from topostore.store.connection import open_engine
 from topostore.store.schema import ensure_schema
-from topostore.store.server import PrivateServer
-from topostore.store.server_cluster import is_alive
 
 _MEMORY = Path("/dev/shm")
 

@@ -15,17 +15,17 @@ from topostore.api.region import RegionBasin
 from topostore.api.terrain import Invariant
 from topostore.cli.app import app
 from topostore.grid import Grid, ReadOptions, grid_from_array, read_grid
-from topostore.products.coarsening import CoarseDem
-from topostore.products.coarsening_report import CoarseMeasures, CoarseningReport
-from topostore.products.conditioning import Conditioned
 from topostore.products.export import Export
 from topostore.products.flooding import Flood
-from topostore.products.flow import FlowField
 from topostore.products.gauges import Basins
 from topostore.products.mesh.model import Mesh
-from topostore.products.overlap import OverlapErrors
-from topostore.products.units.job import UnitResult
-from topostore.products.units.load import RegionLoad
+from topostore.rasters.coarsening import CoarseDem
+from topostore.rasters.coarsening_report import CoarseMeasures, CoarseningReport
+from topostore.rasters.conditioning import Conditioned
+from topostore.rasters.flow import FlowField
+from topostore.rasters.overlap import OverlapErrors
+from topostore.regions.job import UnitResult
+from topostore.regions.load import RegionLoad
 from topostore.vectors import Problem
 
 PINNED = Path(__file__).with_suffix(".txt")

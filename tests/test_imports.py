@@ -6,7 +6,22 @@ from pathlib import Path
 import topostore
 
 PACKAGE = Path(topostore.__file__).parent
-LEVELS = ("kernels", "vectors", "grid", "extraction", "store", "models", "products", "api", "cli")
+LEVELS = (
+    "kernels",
+    "tables",
+    "vectors",
+    "grid",
+    "extraction",
+    "rasters",
+    "server",
+    "store",
+    "models",
+    "cluster",
+    "regions",
+    "products",
+    "api",
+    "cli",
+)
 LEVEL = {name: level for level, name in enumerate(LEVELS)}
 
 

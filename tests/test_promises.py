@@ -11,7 +11,7 @@ from tests.databases import execute
 from tests.landscapes import random_grid
 from tests.public_surface import PINNED, public_surface
 from tests.stored.keep import FOLDER, answers
-from topostore.store.server_binaries import find_binaries
+from topostore.server.binaries import find_binaries
 
 RELEASED = sorted(path.stem for path in FOLDER.glob("*.dump"))
 

@@ -23,28 +23,28 @@ if TYPE_CHECKING:
     from topostore.api.region import Region
     from topostore.api.store import Store, connect
     from topostore.api.terrain import Terrain
-    from topostore.orders import strahler
-    from topostore.products.coarsening import coarsen
-    from topostore.products.conditioning import condition
-    from topostore.products.flow import flow
-    from topostore.products.overlap import overlap_errors
-    from topostore.rows import Rows
+    from topostore.rasters.coarsening import coarsen
+    from topostore.rasters.conditioning import condition
+    from topostore.rasters.flow import flow
+    from topostore.rasters.overlap import overlap_errors
+    from topostore.tables.orders import strahler
+    from topostore.tables.rows import Rows
 
 _MODULES = {
     "Basin": "api.points",
     "Lake": "api.depressions",
     "Region": "api.region",
-    "Rows": "rows",
+    "Rows": "tables.rows",
     "Store": "api.store",
     "Tables": "api.extracted",
     "Terrain": "api.terrain",
-    "coarsen": "products.coarsening",
-    "condition": "products.conditioning",
+    "coarsen": "rasters.coarsening",
+    "condition": "rasters.conditioning",
     "connect": "api.store",
     "extract": "api.extracted",
-    "flow": "products.flow",
-    "overlap_errors": "products.overlap",
-    "strahler": "orders",
+    "flow": "rasters.flow",
+    "overlap_errors": "rasters.overlap",
+    "strahler": "tables.orders",
 }
 
 __all__ = [

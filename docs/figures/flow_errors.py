@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tests.products.landforms import AZIMUTHS, bowl, cone, plane
-from topostore.extraction.routing import PRESETS
-from topostore.products.flow import flow
-from topostore.products.overlap import overlap_errors
+from tests.rasters.landforms import AZIMUTHS, bowl, cone, plane
+from topostore.rasters.flow import flow
+from topostore.rasters.overlap import overlap_errors
+from topostore.rasters.routing import PRESETS
 
 
 def mean_errors(landform, method):

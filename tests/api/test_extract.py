@@ -7,7 +7,7 @@ from geopandas.testing import assert_geodataframe_equal
 
 import topostore
 from tests.landscapes import UTM, placed, random_heights
-from tests.regions import write_dem
+from tests.stored_regions import write_dem
 from tests.terrains import FULL
 from topostore import InputError, NotFoundError
 

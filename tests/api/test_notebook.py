@@ -16,7 +16,7 @@ from nbclient import NotebookClient
 import topostore
 from tests.landscapes import UTM, placed, random_heights
 from topostore.notebook import basin_html, basins_html, sketch
-from topostore.rows import Rows
+from topostore.tables.rows import Rows
 
 ODD = '<b onclick="x">&amp; $a$'
 CELLS = {

@@ -14,7 +14,7 @@ from sqlalchemy import create_engine, make_url
 import topostore
 from tests.databases import changed_url, execute, temporary_role
 from tests.landscapes import UTM, placed, random_grid, random_heights
-from tests.regions import columns, valley
+from tests.stored_regions import columns, valley
 from tests.terrains import FULL
 from topostore import ConflictError, InputError, NotFoundError, ServerError
 from topostore.api.options import LoadOptions

@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 from tests.commands import command
 from tests.landscapes import random_heights
-from tests.regions import columns, valley
+from tests.stored_regions import columns, valley
 from topostore.grid import grid_from_array
 from topostore.vectors.features import read_layer
 

@@ -6,8 +6,8 @@ from typer.testing import CliRunner
 
 from tests.databases import changed_url, execute, temporary_server
 from topostore.cli.app import app
+from topostore.server.binaries import find_binaries
 from topostore.store.schema import latest_revision
-from topostore.store.server_binaries import find_binaries
 
 
 def db(*arguments):

@@ -15,7 +15,7 @@ from tests.data import slow_but
 from tests.databases import temporary_database
 from tests.examples import DOCS
 from tests.landscapes import random_heights
-from tests.regions import write_dem
+from tests.stored_regions import write_dem
 
 _PYTHON = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.DOTALL | re.MULTILINE)
 

@@ -16,9 +16,9 @@ from tests.commands import command
 from tests.contents import digests
 from tests.data import slow_but
 from tests.databases import execute
+from tests.grid.formats.test_netcdf import netcdf
 from tests.grid.rasters import save
 from tests.grid.test_memory import header_only
-from tests.grid.test_netcdf import netcdf
 from tests.landscapes import UTM, placed, random_heights
 from topostore.grid import ReadOptions, grid_from_array, read_grid
 

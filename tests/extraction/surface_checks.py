@@ -9,8 +9,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from skimage.morphology import reconstruction
 
-from topostore.extraction.columns import Labels
 from topostore.extraction.surface import surface_tables
+from topostore.tables.columns import Labels
 
 # Clockwise from east, by the signs of a step's rows and columns.
 WAY = np.array([[0, 0, 4], [2, 1, 3], [6, 7, 5]])

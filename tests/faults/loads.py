@@ -10,7 +10,7 @@ from tests.contents import everything
 from tests.grid.rasters import save
 from tests.landscapes import UTM, placed, random_heights
 from topostore.cli import console
-from topostore.store import loader, partitions, swap
+from topostore.store.writing import loader, partitions, swap
 
 _FORK = multiprocessing.get_context("fork")  # The child inherits the imports and loaded kernels.
 

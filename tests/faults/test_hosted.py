@@ -16,9 +16,9 @@ from tests.data import slow
 from tests.databases import changed_url, execute, temporary_database, temporary_role
 from tests.grid.rasters import save
 from tests.landscapes import placed, random_heights
-from tests.regions import columns
 from tests.sql.test_contract import FUNCTIONS, POINT, TESTED_ELSEWHERE, is_nothing
-from topostore.store.server_binaries import find_binaries
+from tests.stored_regions import columns
+from topostore.server.binaries import find_binaries
 
 POSTGIS = '"Geo Tools"'
 NO_EPSG_CODE = "+proj=tmerc +lon_0=15.25 +k=0.9996 +x_0=500000 +ellps=GRS80"

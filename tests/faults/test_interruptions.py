@@ -13,7 +13,7 @@ from tests.contents import digests, everything
 from tests.data import slow, slow_but
 from tests.databases import crash, execute, temporary_server, wait_until
 from tests.faults.loads import REPLACE, STAGES, assert_ctrl_c_changes_nothing, dem_file, loading
-from topostore.store.server_cluster import is_alive
+from topostore.server.data_folder import is_alive
 
 NEW = ("--name", "new")
 

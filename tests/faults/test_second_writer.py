@@ -11,7 +11,7 @@ from tests.contents import digests, everything
 from tests.data import slow_but
 from tests.databases import execute, temporary_role, wait_until
 from tests.faults.loads import REPLACE, assert_ctrl_c_changes_nothing, loading
-from topostore.store import second_writer, staging
+from topostore.store.writing import second_writer, staging
 
 _WRITERS = """SELECT pid FROM pg_stat_activity
               WHERE backend_xid IS NOT NULL AND datname = current_catalog ORDER BY backend_start"""

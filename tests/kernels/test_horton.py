@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from topostore.extraction.drainage import drain
-from topostore.extraction.routing import DIRECTION_BIT
 from topostore.grid import grid_from_array
 from topostore.kernels.horton import horton_streams
+from topostore.rasters.routing import DIRECTION_BIT
 
 
 @pytest.mark.parametrize("seed", range(6))

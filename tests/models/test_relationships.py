@@ -5,7 +5,7 @@ import shapely
 from sqlalchemy import func, inspect, select
 from sqlalchemy.orm import aliased, joinedload, selectinload
 
-from tests.regions import columns, valley
+from tests.stored_regions import columns, valley
 from topostore import InputError, NotFoundError, models
 from topostore.models import (
     Catchment,

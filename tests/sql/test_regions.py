@@ -10,12 +10,12 @@ from tests.data import slow
 from tests.databases import temporary_role
 from tests.examples import run_examples
 from tests.landscapes import random_heights
-from tests.regions import columns, valley
+from tests.stored_regions import columns, valley
 from topostore.errors import ConflictError, InputError, NotFoundError
 from topostore.products.sample import sample_grid
 from topostore.store.catalog import session
 from topostore.store.regions import drop_region, join_units
-from topostore.store.swap import drop_terrain
+from topostore.store.writing.swap import drop_terrain
 
 BASIN = """SELECT area, touches_edge, unit, snap_distance, ST_AsBinary(geom) AS wkb
            FROM topo.region_basin_at(%s, %s::geometry, %s, %s)"""

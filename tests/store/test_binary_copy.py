@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import shapely
 
-from topostore.extraction.columns import Geometries, Labels, Lists, references, row_ids
-from topostore.store import binary_copy
 from topostore.store.catalog import session
+from topostore.store.writing import binary_copy
+from topostore.tables.columns import Geometries, Labels, Lists, references, row_ids
 
 SHAPES = {
     "Point": ["POINT (1 2)", "POINT (-3 4.5)", "POINT (0 0)"],

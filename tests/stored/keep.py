@@ -12,8 +12,8 @@ from psycopg.sql import SQL, Identifier
 import topostore
 from tests.databases import temporary_server
 from tests.landscapes import UTM, placed, random_heights
+from topostore.server.binaries import find_binaries
 from topostore.store.schema import latest_revision
-from topostore.store.server_binaries import find_binaries
 
 FOLDER = Path(__file__).parent
 

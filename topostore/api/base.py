@@ -9,10 +9,10 @@ from shapely import MultiPolygon
 from sqlalchemy import Engine
 
 from topostore.api.frames import Table, as_frame
-from topostore.rows import Rows
 from topostore.store.catalog import TerrainInfo, find_terrain
-from topostore.store.placing import placed
-from topostore.store.queries import map_crs, reading
+from topostore.store.reading.placing import placed
+from topostore.store.reading.queries import map_crs, reading
+from topostore.tables.rows import Rows
 
 T = TypeVar("T")
 

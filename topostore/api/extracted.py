@@ -15,15 +15,15 @@ from topostore.api.options import LoadOptions
 from topostore.api.reprs import describe
 from topostore.crs import horizontal
 from topostore.errors import NotFoundError
-from topostore.extraction.columns import Column, Labels, Lists, Tiles
 from topostore.extraction.geometry import outline
 from topostore.extraction.inputs import prepare, split_options
 from topostore.extraction.pipeline import Extraction
 from topostore.grid.dem import Dem
 from topostore.grid.model import Grid
 from topostore.progress import Progress, silent
-from topostore.rows import Rows
 from topostore.spelling import spells_notes
+from topostore.tables.columns import Column, Labels, Lists, Tiles
+from topostore.tables.rows import Rows
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, TypeAlias
 
 from topostore.errors import InputError
-from topostore.rows import Rows
+from topostore.tables.rows import Rows
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

@@ -8,8 +8,8 @@ from sqlalchemy import Engine
 
 from topostore.api.base import TerrainBase
 from topostore.store.catalog import check_printable, fetch
-from topostore.store.placing import PointLike, all_placed
-from topostore.store.queries import as_id, as_names, as_optional, reading
+from topostore.store.reading.placing import PointLike, all_placed
+from topostore.store.reading.queries import as_id, as_names, as_optional, reading
 
 
 class GisLayers(TerrainBase):

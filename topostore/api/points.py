@@ -12,8 +12,8 @@ from topostore.files import FilePath
 from topostore.notebook import basin_html
 from topostore.products.gauges import Basins, Snapping, basins_at, shortfalls
 from topostore.spelling import spells_notes
-from topostore.store.placing import PointLike
-from topostore.store.queries import as_number, as_optional
+from topostore.store.reading.placing import PointLike
+from topostore.store.reading.queries import as_number, as_optional
 from topostore.vectors import read_points
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from topostore.api.base import TerrainBase
 from topostore.files import FilePath
 from topostore.progress import Progress, silent
-from topostore.store.queries import as_number, reading
+from topostore.store.reading.queries import as_number, reading
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -71,7 +71,7 @@ class Products(TerrainBase):
 
     def grid(self) -> "Grid":
         """The unaltered heights from the store, with its culverts, sinks and edges for `flow`."""
-        from topostore.store.stored_grid import measured_grid
+        from topostore.store.reading.grid import measured_grid
 
         with reading(self.engine, self.name) as reader:
             return measured_grid(reader.connection, reader.terrain)

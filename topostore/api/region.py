@@ -15,8 +15,8 @@ from topostore.api.terrain import Terrain
 from topostore.notebook import basin_html
 from topostore.store import regions
 from topostore.store.catalog import session, terrain_info
-from topostore.store.placing import PointLike, placed
-from topostore.store.queries import Reader
+from topostore.store.reading.placing import PointLike, placed
+from topostore.store.reading.queries import Reader
 
 
 class RegionBasin(NamedTuple):

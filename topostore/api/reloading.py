@@ -10,7 +10,7 @@ from topostore.extraction.options import ExtractOptions, as_json
 from topostore.progress import Progress, silent
 from topostore.store import regions
 from topostore.store.catalog import TerrainInfo
-from topostore.store.queries import reading
+from topostore.store.reading.queries import reading
 
 # The stored grid brings these as the cells that they were given.
 _PLACED = ("culverts", "sinks")
@@ -36,8 +36,8 @@ class Reloading(TerrainBase):
         from topostore.grid.dem import read_again
         from topostore.grid.options import ReadOptions
         from topostore.grid.outside import find_edge
-        from topostore.store.loader import store_terrain
-        from topostore.store.stored_grid import measured_grid
+        from topostore.store.reading.grid import measured_grid
+        from topostore.store.writing.loader import store_terrain
 
         with reading(self.engine, self.name) as reader:
             old = reader.terrain

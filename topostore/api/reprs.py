@@ -6,7 +6,7 @@ import shapely
 from pyproj import CRS
 
 from topostore.notebook import card_html, sketch
-from topostore.store.queries import Reader, map_crs
+from topostore.store.reading.queries import Reader, map_crs
 from topostore.text import area_text
 
 _HEADLINES = ("thalweg", "ridge", "depression", "dale")

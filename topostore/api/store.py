@@ -19,9 +19,9 @@ from topostore.progress import Progress, silent
 from topostore.store import regions
 from topostore.store.catalog import check_name, fetch, find_terrain, list_terrains, session
 from topostore.store.connection import open_engine
+from topostore.store.reading.statement import query_rows
 from topostore.store.schema import ensure_schema
-from topostore.store.statement import query_rows
-from topostore.store.swap import drop_terrain
+from topostore.store.writing.swap import drop_terrain
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from topostore.grid.dem import Dem
     from topostore.grid.sources import Sources
-    from topostore.products.units.load import RegionLoad
+    from topostore.regions.load import RegionLoad
 
 
 def connect(url: str | URL | Engine | None = None, *, frames: bool | None = None) -> "Store":
@@ -88,7 +88,7 @@ class Store:
         from topostore.extraction.options import ExtractOptions, as_json
         from topostore.grid.dem import default_name
         from topostore.grid.options import ReadOptions
-        from topostore.store.loader import refuse_taken_name, store_terrain
+        from topostore.store.writing.loader import refuse_taken_name, store_terrain
 
         reading = ReadOptions(crs, nodata, band, z_unit, sea_level, holes, clip, resample)
         extracting = ExtractOptions(min_area, layers, flow, culverts, sinks, distributaries, edges)
@@ -123,7 +123,7 @@ class Store:
         `client` is a Client or a scheduler's address; without one, a local cluster of `workers`
         processes runs. Stored units are kept. One that fails is in the result's `failed`.
         """
-        from topostore.products.units.load import load_units
+        from topostore.regions.load import load_units
 
         running: dict[str, Any] = {"client": client, "workers": workers, "progress": progress}
         return load_units(

@@ -4,7 +4,7 @@ from shapely import MultiPolygon
 
 from topostore.api.base import TerrainBase
 from topostore.api.frames import Features
-from topostore.store.queries import as_id, as_optional
+from topostore.store.reading.queries import as_id, as_optional
 
 
 class SurfaceQueries(TerrainBase):

@@ -14,7 +14,7 @@ from topostore.api.ridges import RidgeQueries
 from topostore.api.surface import SurfaceQueries
 from topostore.api.thalwegs import ThalwegQueries
 from topostore.errors import TopostoreError
-from topostore.store.queries import map_crs, reading
+from topostore.store.reading.queries import map_crs, reading
 
 
 class Invariant(NamedTuple):

@@ -4,10 +4,10 @@ from typing import Literal
 
 from shapely import LineString, MultiPolygon
 
-from topostore import orders
 from topostore.api.base import TerrainBase
 from topostore.api.frames import Features, Table
-from topostore.store.queries import as_id, as_number, as_optional
+from topostore.store.reading.queries import as_id, as_number, as_optional
+from topostore.tables import orders
 
 
 class ThalwegQueries(TerrainBase):

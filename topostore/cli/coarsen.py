@@ -10,7 +10,7 @@ from topostore.cli import reading, routing
 from topostore.cli.console import Json, flag, print_columns, print_json, stages, tell
 
 if TYPE_CHECKING:
-    from topostore.products.coarsening_report import CoarseMeasures, CoarseningReport
+    from topostore.rasters.coarsening_report import CoarseMeasures, CoarseningReport
 
 
 def coarsen(
@@ -37,7 +37,7 @@ def coarsen(
 ) -> None:
     """Write a coarse DEM that keeps its valleys. Needs no database."""
     from topostore.grid import check_raster_targets
-    from topostore.products import coarsening
+    from topostore.rasters import coarsening
 
     check_raster_targets([dem], out, spare=[clip])
     options: dict[str, Any] = vars(reading.read_options(context)) | {"edges": edges}

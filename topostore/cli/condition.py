@@ -40,7 +40,7 @@ def condition(
 ) -> None:
     """Write a DEM without its depressions, or without the small ones. Needs no database."""
     from topostore.grid import check_raster_targets
-    from topostore.products import conditioning
+    from topostore.rasters import conditioning
 
     check_raster_targets([dem], out, spare=[clip, culverts, sinks])
     with stages() as progress:

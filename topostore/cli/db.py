@@ -23,9 +23,9 @@ def print_url(url: Url = None) -> None:
 @app.command()
 def start() -> None:
     """Start the private server."""
+    from topostore.server.private import HOST, PrivateServer, shielded
     from topostore.store.connection import chosen_url, open_engine
     from topostore.store.schema import ensure_schema
-    from topostore.store.server import HOST, PrivateServer, shielded
 
     server = PrivateServer()
     ensure_schema(open_engine(shielded(server.start())))
@@ -37,7 +37,7 @@ def start() -> None:
 @app.command()
 def stop() -> None:
     """Stop the private server. Its data stays."""
-    from topostore.store.server import PrivateServer
+    from topostore.server.private import PrivateServer
 
     print(f"The private server {'has stopped' if PrivateServer().stop() else 'was not running'}.")
 
@@ -65,9 +65,9 @@ def upgrade(url: Url = None) -> None:
 
 
 def _facts(url: str | None) -> dict[str, Any]:
+    from topostore.server.private import PrivateServer, shielded
     from topostore.store.connection import chosen_url, open_engine
     from topostore.store.schema import describe_database
-    from topostore.store.server import PrivateServer, shielded
 
     if chosen_url(url):
         return {"server": "external", "state": "running"} | describe_database(open_engine(url))

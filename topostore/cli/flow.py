@@ -9,7 +9,7 @@ from topostore.cli.console import Json, print_columns, print_json, stages, tell
 from topostore.errors import InputError
 
 if TYPE_CHECKING:
-    from topostore.products.overlap import OverlapErrors
+    from topostore.rasters.overlap import OverlapErrors
 
 _PRESET = "Override the method's preset"
 _SCORE = "Compare with a known basin"
@@ -65,7 +65,7 @@ def flow(
 ) -> None:
     """Write each cell's drainage area, routed through depressions. Needs no database."""
     from topostore.grid import check_raster_targets
-    from topostore.products import flow as product
+    from topostore.rasters import flow as product
 
     targets = [out] if directions is None else [out, directions]
     check_raster_targets([dem], *targets, spare=[clip, reference])
@@ -83,7 +83,7 @@ def flow(
         )
         errors = None
         if reference is not None:
-            from topostore.products.overlap import overlap_errors
+            from topostore.rasters.overlap import overlap_errors
 
             progress("overlap")
             errors = overlap_errors(field, reference, ends)

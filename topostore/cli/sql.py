@@ -12,7 +12,7 @@ from topostore.cli.console import Json, Url, flag, tell
 from topostore.errors import InputError
 
 if TYPE_CHECKING:
-    from topostore.store.statement import Column
+    from topostore.store.reading.statement import Column
 
 _GEOMETRY_WIDTH = 72
 
@@ -27,8 +27,8 @@ def sql(
 ) -> None:
     """Run SQL and print its rows, with geometries as WKT. Changes are committed."""
     from topostore.store.connection import open_engine
+    from topostore.store.reading.statement import run_statement
     from topostore.store.schema import ensure_schema
-    from topostore.store.statement import run_statement
 
     if as_csv and as_json:
         raise InputError("--csv and --json exclude each other. Give one of them.")

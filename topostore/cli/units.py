@@ -13,7 +13,7 @@ from topostore.spelling import spelled
 if TYPE_CHECKING:
     from sqlalchemy import Engine
 
-    from topostore.products.units.load import RegionLoad
+    from topostore.regions.load import RegionLoad
 
 _SHOWN_NOTES = 10
 
@@ -39,8 +39,8 @@ IsRegion = Annotated[bool, flag("--region", "NAME is that of a load by --units; 
 def load_units(context: typer.Context, options: dict[str, Any]) -> None:
     """The status is 1 if any unit failed."""
     from topostore.api.store import connect
-    from topostore.products.units import load
-    from topostore.products.units.cluster import require_dask
+    from topostore.cluster.client import require_dask
+    from topostore.regions import load
 
     given = context.params
     if given["units"] is None:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from topostore.extraction.columns import Geometries, Tables, references, row_ids
 from topostore.extraction.drainage import Depressions
 from topostore.extraction.geometry import cell_centres
 from topostore.grid.model import Grid
 from topostore.kernels.forest import depth_first
 from topostore.kernels.lattice import NONE
 from topostore.kernels.saddles import OUTSIDE
+from topostore.tables.columns import Geometries, Tables, references, row_ids
 
 
 def depression_tables(grid: Grid, depressions: Depressions) -> Tables:

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topostore.extraction.columns import Lists, Table, Tables, row_ids
 from topostore.extraction.geometry import cell_polygons, place_text, trace_cell_borders
 from topostore.extraction.ground import Ground
 from topostore.extraction.tiles import tile_ids
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import NONE, OUTLET
+from topostore.tables.columns import Lists, Table, Tables, row_ids
 from topostore.text import area_text
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from topostore.extraction.columns import Geometries, Lists, Table, row_ids
 from topostore.grid.model import Grid
 from topostore.kernels.borders import Borders, trace_borders
 from topostore.kernels.compiled import Array
 from topostore.kernels.polygons import assemble_polygons
 from topostore.kernels.sorting import z_order
+from topostore.tables.columns import Geometries, Lists, Table, row_ids
 
 CELL_CORNERS, CELL_CENTRES = -0.5, 0.0
 """Where a lattice's vertices lie, from the centre of the cell of the same index."""

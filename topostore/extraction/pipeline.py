@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from topostore.extraction.columns import Tables
 from topostore.extraction.depressions import depression_tables
 from topostore.extraction.drainage import trace_slopelines
 from topostore.extraction.gaps import gap_tables, swallowed, void_notes
@@ -19,6 +18,7 @@ from topostore.grid.model import Grid
 from topostore.kernels.faces import find_faces
 from topostore.kernels.flow import accumulate
 from topostore.progress import Progress, silent
+from topostore.tables.columns import Tables
 
 
 class Extraction:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topostore.extraction.columns import Geometries, Labels, Lists, Tables, references, row_ids
 from topostore.extraction.drainage import Depressions
 from topostore.extraction.geometry import CELL_CENTRES, bundled_border_table, georeference
 from topostore.extraction.thalwegs import ThalwegTree, outward_ways
@@ -19,6 +18,7 @@ from topostore.kernels.lattice import CULVERT, NONE
 from topostore.kernels.links import Links, cut_into_links
 from topostore.kernels.ridges import draw_ridges, find_summits, select_ridge_faces
 from topostore.kernels.sums import ground_lengths
+from topostore.tables.columns import Geometries, Labels, Lists, Tables, references, row_ids
 
 
 class Feet(NamedTuple):

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from topostore.extraction.columns import Geometries, Table, row_ids
 from topostore.extraction.drainage import Drainage
 from topostore.extraction.geometry import cell_centres, place_text
 from topostore.extraction.options import Shapes
@@ -14,6 +13,7 @@ from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
 from topostore.kernels.lattice import CULVERT, NONE
 from topostore.kernels.saddles import OUTSIDE
+from topostore.tables.columns import Geometries, Table, row_ids
 from topostore.vectors import read_features, read_points
 from topostore.vectors.features import reprojected
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from topostore.extraction.columns import Geometries, Labels, Table, references, row_ids
 from topostore.extraction.surface_flow import Culverts, Routing, route
 from topostore.extraction.surface_network import NODE_KINDS, Edges, Network, trace_network
 from topostore.grid.model import Grid
@@ -18,6 +17,7 @@ from topostore.kernels.surface.coordinates import Terms, line_coordinates, point
 from topostore.kernels.surface.faces import Faces, face_areas
 from topostore.kernels.surface.lines import Lines
 from topostore.progress import Progress, silent
+from topostore.tables.columns import Geometries, Labels, Table, references, row_ids
 
 _NO_CELLS = np.empty(0, np.int64)
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topostore.extraction.columns import Geometries, Labels, Lists, Tables, references, row_ids
 from topostore.extraction.drainage import Drainage
 from topostore.extraction.geometry import (
     CELL_CORNERS,
@@ -20,6 +19,7 @@ from topostore.kernels.forest import order_breaks, subtree_sums
 from topostore.kernels.lattice import COL_STEP, NONE, PIT, ROW_STEP, neighbour_steps
 from topostore.kernels.links import Links, cut_into_links
 from topostore.kernels.sums import catchment_sums, ground_lengths
+from topostore.tables.columns import Geometries, Labels, Lists, Tables, references, row_ids
 
 _STUB = 0.25  # cells; a link of one outlet cell needs a second vertex, and keeps it in that cell
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from topostore.extraction.columns import TILE_SIZE, Table, Tiles, row_ids
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
+from topostore.tables.columns import TILE_SIZE, Table, Tiles, row_ids
 
 HEIGHT_NODATA = float(np.finfo(np.float32).min)
 DIRECTION_NODATA = 255

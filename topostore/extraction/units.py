@@ -6,7 +6,6 @@ That is the basins of its outlets, the lowest passes between them, and the cells
 import numpy as np
 
 from topostore.errors import InputError
-from topostore.extraction.columns import Table, Tables, row_ids
 from topostore.extraction.drainage import Drainage
 from topostore.extraction.geometry import cell_polygons, trace_cell_borders
 from topostore.grid.model import Grid
@@ -16,6 +15,7 @@ from topostore.kernels.flow import label_upstream
 from topostore.kernels.lattice import NONE, OUTLET, PIT, neighbour_steps
 from topostore.kernels.saddles import find_saddles
 from topostore.kernels.sums import catchment_sums
+from topostore.tables.columns import Table, Tables, row_ids
 
 
 def check_unit(holes: str, edges: str | None) -> None:

@@ -14,8 +14,8 @@ from rasterio.io import DatasetReaderBase, MemoryFile
 
 from topostore.addresses import redact
 from topostore.errors import InputError
-from topostore.grid.archives import ENDING
-from topostore.grid.labelled import labelled_tile
+from topostore.grid.formats.archives import ENDING
+from topostore.grid.formats.labelled import labelled_tile
 from topostore.grid.model import Grid
 from topostore.grid.options import ReadOptions
 from topostore.grid.reader import (

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from topostore.crs import is_angular
-from topostore.grid.regions import Runs
+from topostore.grid.runs import Runs
 from topostore.spelling import spells_notes
 
 

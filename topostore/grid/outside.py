@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topostore.grid.model import Grid, Sea
-from topostore.grid.regions import Indices, Runs
+from topostore.grid.runs import Indices, Runs
 
 Mask = NDArray[np.bool_]
 

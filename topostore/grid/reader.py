@@ -16,13 +16,14 @@ from numpy.typing import ArrayLike, NDArray
 from topostore.addresses import redact
 from topostore.crs import is_angular, parse_crs
 from topostore.errors import InputError, LimitError
+from topostore.grid.cell_sizes import cell_sizes
 from topostore.grid.clip import clip_area, clip_window, mask_beyond
-from topostore.grid.coast import sea_hint
-from topostore.grid.companions import Opened, without_companions
-from topostore.grid.datasets import dataset_tile
 from topostore.grid.encoding import Encoding, encoding_of
-from topostore.grid.esri_ascii import ascii_grid_tile, is_ascii_grid
-from topostore.grid.ground import cell_sizes
+from topostore.grid.formats.companions import Opened, without_companions
+from topostore.grid.formats.datasets import dataset_tile
+from topostore.grid.formats.esri_ascii import ascii_grid_tile, is_ascii_grid
+from topostore.grid.formats.plaintext import text_of
+from topostore.grid.formats.xyz import xyz_dialect, xyz_tile
 from topostore.grid.layout import Layout, lay_out, looks_like_degrees
 from topostore.grid.memory import SMALLER, check_size
 from topostore.grid.model import Grid
@@ -30,11 +31,10 @@ from topostore.grid.mosaic import read_heights
 from topostore.grid.nodata import extremes, range_notes
 from topostore.grid.options import ReadOptions
 from topostore.grid.outside import find_edge, remove_sea
-from topostore.grid.plaintext import text_of
+from topostore.grid.sea_hint import sea_hint
 from topostore.grid.sources import Source, Sources, describe, find_sources, listed
 from topostore.grid.tile import Tile, strips, unit_cells
 from topostore.grid.workers import side_by_side
-from topostore.grid.xyz import xyz_dialect, xyz_tile
 from topostore.input_files import input_paths
 from topostore.progress import Progress, silent
 

@@ -13,8 +13,8 @@ from typing import IO, Any, cast
 from topostore.addresses import redact
 from topostore.errors import InputError
 from topostore.files import FilePath
-from topostore.grid.archives import ENDING, Scratch, unpack
-from topostore.grid.companions import NOT_HEIGHTS, words_in
+from topostore.grid.formats.archives import ENDING, Scratch, unpack
+from topostore.grid.formats.companions import NOT_HEIGHTS, words_in
 
 Sources = FilePath | Iterable[FilePath]
 

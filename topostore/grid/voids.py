@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topostore.grid.outside import shore
-from topostore.grid.regions import Indices, Runs
+from topostore.grid.runs import Indices, Runs
 
 SHORTEST_SEAM = 8
 """Cells. A shorter gap of one cell's width is a notch in a ragged outline."""

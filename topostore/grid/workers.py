@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from topostore.grid.datasets import gdal
+from topostore.grid.formats.datasets import gdal
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

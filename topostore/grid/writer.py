@@ -18,8 +18,8 @@ from rasterio.windows import Window
 
 from topostore.errors import InputError
 from topostore.files import FilePath, Inputs, check_targets, written_whole
-from topostore.grid.datasets import gdal
 from topostore.grid.encoding import Encoding, axis_unit
+from topostore.grid.formats.datasets import gdal
 from topostore.grid.layout import Turn
 from topostore.grid.model import Grid
 from topostore.grid.tile import strips

@@ -6,7 +6,7 @@ from sqlalchemy import ColumnElement, Double, Integer, cast, func
 from sqlalchemy.orm import Mapped
 
 from topostore.models.base import Feature, Subtree
-from topostore.orders import strahler
+from topostore.tables.orders import strahler
 
 
 class Node(Feature):

@@ -1,1 +1,1 @@
-"""What is made from a grid or a stored terrain: new DEMs, meshes, plots and exports."""
+"""What is made from a stored terrain: floods, basins at gauges, graphs, meshes, plots and files."""

@@ -10,7 +10,6 @@ from sqlalchemy import Engine
 
 from topostore.crs import horizontal
 from topostore.errors import InputError
-from topostore.extraction.columns import Geometries, Table, row_ids
 from topostore.extraction.geometry import cell_polygons, trace_cell_borders
 from topostore.files import FilePath, Inputs
 from topostore.grid import Grid, write_raster
@@ -22,11 +21,12 @@ from topostore.kernels.lakes import pour, spread_lakes
 from topostore.kernels.lattice import NONE
 from topostore.progress import Progress, silent
 from topostore.quantities import warn_of_unit
-from topostore.rows import Rows
 from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, session, terrain_info
-from topostore.store.loader import store_layer
-from topostore.store.stored_cells import centred_cells, stored_culverts
-from topostore.store.stored_grid import stored_grid
+from topostore.store.reading.cells import centred_cells, stored_culverts
+from topostore.store.reading.grid import stored_grid
+from topostore.store.writing.loader import store_layer
+from topostore.tables.columns import Geometries, Table, row_ids
+from topostore.tables.rows import Rows
 from topostore.vectors.writer import VECTOR_FORMATS, check_vector_target, write_rows
 
 BYTES_PER_CELL = 24

@@ -16,12 +16,12 @@ from topostore.files import FilePath, Inputs
 from topostore.notebook import basins_html
 from topostore.progress import Progress, silent
 from topostore.quantities import UNITS
-from topostore.rows import Rows
 from topostore.spelling import spells_notes
 from topostore.store.catalog import StoredInputs, session, terrain_info
 from topostore.store.connection import translated_errors
-from topostore.store.placing import placed
-from topostore.store.queries import Reader, map_crs
+from topostore.store.reading.placing import placed
+from topostore.store.reading.queries import Reader, map_crs
+from topostore.tables.rows import Rows
 from topostore.text import area_text
 from topostore.vectors import Point, Points, Problem
 from topostore.vectors.table import unique_names

@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from topostore.errors import NotFoundError
-from topostore.orders import strahler
-from topostore.rows import Rows
-from topostore.store.queries import Reader, as_number
+from topostore.store.reading.queries import Reader, as_number
+from topostore.tables.orders import strahler
+from topostore.tables.rows import Rows
 
 Structure = Literal["thalwegs", "ridges", "depressions", "surface"]
 STRUCTURES: tuple[Structure, ...] = get_args(Structure)

@@ -1,1 +1,1 @@
-"""PostGIS: the server, the schema, the loader and the Python face of the SQL functions."""
+"""The schema in PostGIS, and the only place in Python that holds SQL."""

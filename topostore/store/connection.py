@@ -21,8 +21,8 @@ from topostore.errors import (
     ServerError,
     TopostoreError,
 )
+from topostore.server.private import HOST, PrivateServer, shielded
 from topostore.spelling import from_sql
-from topostore.store.server import HOST, PrivateServer, shielded
 
 _DRIVER = "postgresql+psycopg"
 _CONNECT_TIMEOUT_SECONDS = 10

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from topostore.extraction.columns import Tiles
+from topostore.tables.columns import Tiles
 
 # Byte order, version, bands; scale, corner and skew in x and y; SRID, width, height; band flags.
 _HEADER = struct.Struct("<BHH6diHHB")

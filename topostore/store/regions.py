@@ -13,7 +13,7 @@ from topostore.store.catalog import (
     session,
 )
 from topostore.store.locks import take_turn
-from topostore.store.swap import drop_terrain
+from topostore.store.writing.swap import drop_terrain
 
 if TYPE_CHECKING:
     from affine import Affine

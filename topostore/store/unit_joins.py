@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from affine import Affine
 
-from topostore.store import unit_graph as graph
+from topostore.regions import graph
 from topostore.store.catalog import Connection
 from topostore.store.regions import StoredUnit
 from topostore.store.unit_graph import OUTSIDE, ROW, Array

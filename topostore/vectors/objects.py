@@ -18,7 +18,7 @@ from shapely.geometry import shape
 from topostore.addresses import redact
 from topostore.crs import parse_crs
 from topostore.errors import InputError
-from topostore.rows import Rows
+from topostore.tables.rows import Rows
 from topostore.vectors.layers import Geometries, Kind, Layer
 from topostore.vectors.table import unique_names
 

@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from topostore.errors import LimitError
-from topostore.rows import Rows
+from topostore.tables.rows import Rows
 
 NAME_BYTES, TEXT_BYTES, MOST_COLUMNS, MOST_BYTES = 10, 254, 255, 2**31
 

@@ -15,7 +15,7 @@ from pyproj.exceptions import ProjError
 
 from topostore.errors import InputError
 from topostore.files import FilePath, Inputs, check_targets, written_whole
-from topostore.rows import Rows
+from topostore.tables.rows import Rows
 from topostore.text import as_csv_cell
 from topostore.vectors.shapefile import fitted_to_shapefile, has_whole_parts
 

@@ -18,7 +18,7 @@ from tests.commands import command
 from tests.landscapes import UTM
 from tests.products.export.test_export import files_limited_to
 from topostore import InputError, LimitError
-from topostore.rows import Rows
+from topostore.tables.rows import Rows
 from topostore.vectors.writer import write_rows
 
 SUFFIXES = (".shp", ".fgb", ".csv", ".parquet")

@@ -11,7 +11,7 @@ from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.products.export.layers import Layers
 from topostore.spelling import spells_notes
 from topostore.store.catalog import StoredInputs
-from topostore.store.queries import Reader, as_names, as_optional, reading
+from topostore.store.reading.queries import Reader, as_names, as_optional, reading
 from topostore.vectors.writer import VECTOR_FORMATS, check_format, write_layer
 
 FORMATS = VECTOR_FORMATS | {".graphml": "GraphML", ".qgs": "QGIS project"}
@@ -86,7 +86,7 @@ def _write_graph(
 def _write_project(
     engine: Engine, name: str, result: Export, min_area: float | None, names: list[str]
 ) -> None:
-    from topostore.products.qgis_project import write_qgis_project
+    from topostore.products.export.qgis_project import write_qgis_project
 
     result.notes += write_qgis_project(
         engine, name, result.file, min_area=min_area, layers=names or None

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from topostore.errors import NotFoundError
-from topostore.orders import strahler
-from topostore.rows import Rows
-from topostore.store.queries import Reader
+from topostore.store.reading.queries import Reader
+from topostore.tables.orders import strahler
+from topostore.tables.rows import Rows
 
 
 class Answer(NamedTuple):

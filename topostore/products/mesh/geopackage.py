@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from topostore.errors import InputError
-from topostore.extraction.columns import row_ids
 from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.products.mesh.model import Mesh
-from topostore.rows import Rows
+from topostore.tables.columns import row_ids
+from topostore.tables.rows import Rows
 from topostore.vectors.writer import write_layer
 
 

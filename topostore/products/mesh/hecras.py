@@ -18,7 +18,7 @@ from topostore.errors import InputError
 from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.kernels.compiled import Array
 from topostore.products.mesh.model import Mesh
-from topostore.rows import Rows
+from topostore.tables.rows import Rows
 from topostore.vectors.writer import write_layer
 
 FIELD_WIDTH = 16

@@ -9,7 +9,6 @@ import shapely
 from sqlalchemy import Engine
 
 from topostore.errors import InputError
-from topostore.extraction.columns import Geometries, Labels, Lists, Tables, row_ids
 from topostore.extraction.drainage import drain
 from topostore.grid import Grid
 from topostore.kernels.compiled import Array
@@ -21,9 +20,10 @@ from topostore.products.mesh.ponds import MEASURED, Pond, held_ponds, largest_po
 from topostore.products.mesh.sizes import MAX_ELEMENTS, Sizes
 from topostore.progress import Progress, silent
 from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, session, terrain_info
-from topostore.store.loader import store_layer
-from topostore.store.queries import as_number
-from topostore.store.stored_grid import stored_grid
+from topostore.store.reading.grid import stored_grid
+from topostore.store.reading.queries import as_number
+from topostore.store.writing.loader import store_layer
+from topostore.tables.columns import Geometries, Labels, Lists, Tables, row_ids
 
 DEFAULT_SHARE = 0.01
 """The default thresholds, as a part of the terrain's area."""

@@ -17,7 +17,7 @@ from topostore.products.plots.options import checked_options
 from topostore.products.plots.page import Page, as_axes, inches_of
 from topostore.products.plots.style import SETTINGS
 from topostore.store.catalog import StoredInputs
-from topostore.store.queries import reading
+from topostore.store.reading.queries import reading
 
 FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 

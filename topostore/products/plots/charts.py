@@ -22,9 +22,9 @@ from topostore.products.plots.style import (
     open_frame,
     rounded,
 )
-from topostore.rows import Rows
 from topostore.spelling import option
-from topostore.store.queries import Reader, select
+from topostore.store.reading.queries import Reader, select
+from topostore.tables.rows import Rows
 
 CONCAVITY = 0.45
 MOST_TRIBUTARIES = 12

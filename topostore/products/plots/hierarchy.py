@@ -15,8 +15,8 @@ from matplotlib.lines import Line2D
 from topostore.products.plots.options import PlotOptions
 from topostore.products.plots.page import Page
 from topostore.products.plots.style import FAINT, INK, RIDGE, SADDLE, open_frame
-from topostore.rows import Rows
-from topostore.store.queries import Reader, as_id, select
+from topostore.store.reading.queries import Reader, as_id, select
+from topostore.tables.rows import Rows
 
 _VOLUMES = LinearSegmentedColormap.from_list("volumes", ["#b5e0ea", "#3d9fd0", "#08306b"])
 

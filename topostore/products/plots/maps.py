@@ -19,8 +19,8 @@ from topostore.products.plots.relief import draw_relief
 from topostore.products.plots.style import INK, area_text, rounded
 from topostore.products.plots.waters import draw_flood, draw_lakes, draw_saddles, polygon_patch
 from topostore.store.catalog import terrain_info
-from topostore.store.queries import Reader
-from topostore.store.stored_grid import stored_grid
+from topostore.store.reading.grid import stored_grid
+from topostore.store.reading.queries import Reader
 
 BYTES_PER_CELL = 20
 

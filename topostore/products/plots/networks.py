@@ -13,7 +13,7 @@ from psycopg.sql import SQL, Identifier
 from topostore.kernels.compiled import Array
 from topostore.products.plots.frame import Window
 from topostore.products.plots.style import RIDGE, THALWEG, area_text, rounded
-from topostore.store.queries import Reader
+from topostore.store.reading.queries import Reader
 
 _WIDTH_STEP = 0.1  # points
 _LEAST_RANGE = 100  # of areas between the thinnest line and the thickest

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import shapely
 
 from topostore.products.plots.options import PlotOptions
-from topostore.store.placing import placed
-from topostore.store.queries import Reader, as_id, select
+from topostore.store.reading.placing import placed
+from topostore.store.reading.queries import Reader, as_id, select
 
 _AT_POINT = """
 SELECT area, outlet, geom, thalweg_id FROM topo.basin_at(%s, %s, %s)

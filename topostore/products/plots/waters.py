@@ -15,8 +15,8 @@ from topostore.kernels.compiled import Array
 from topostore.kernels.lakes import spread_lakes
 from topostore.products.plots.frame import Window
 from topostore.products.plots.style import FLOOD, INK, LAKE, SADDLE, SHORE, area_text, number
-from topostore.store.queries import Reader, select
-from topostore.store.stored_cells import centred_cells, stored_culverts
+from topostore.store.reading.cells import centred_cells, stored_culverts
+from topostore.store.reading.queries import Reader, select
 
 MOST_SADDLES = 30
 

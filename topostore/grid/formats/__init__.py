@@ -1,0 +1,1 @@
+"""What each raster format needs in order to be read."""

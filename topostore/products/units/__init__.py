@@ -1,1 +1,0 @@
-"""Loading a region as one terrain per polygon, on a Dask cluster."""

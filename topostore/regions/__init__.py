@@ -1,0 +1,1 @@
+"""Loading a region: one terrain for each unit, joined at their borders."""

@@ -1,0 +1,1 @@
+"""The private PostgreSQL server: its programs, its data folder and its disk space."""

@@ -1,0 +1,1 @@
+"""Queries, whose answers are rows, arrays and grids."""

@@ -1,0 +1,1 @@
+"""Putting tables into the store atomically."""

@@ -1,0 +1,162 @@
+"""Stores a terrain atomically: readers see the old one or the new one, never a part."""
+
+import re
+from contextlib import nullcontext
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from psycopg.sql import SQL, Identifier, Placeholder
+from psycopg.types.json import Jsonb
+from sqlalchemy import Engine
+
+from topostore.errors import ConflictError
+from topostore.extraction.geometry import outline
+from topostore.extraction.pipeline import Extraction
+from topostore.progress import Progress, silent
+from topostore.spelling import spelled
+from topostore.store import locks
+from topostore.store.catalog import Connection, TerrainInfo, check_name, session, terrain_info
+from topostore.store.connection import reclaim_private_space
+from topostore.store.schema import latest_revision
+from topostore.store.srid import srid_for
+from topostore.store.writing import swap
+from topostore.store.writing.partitions import read_parents
+from topostore.store.writing.second_writer import clearing_leftovers, second_connection
+from topostore.store.writing.staging import Staging
+from topostore.tables.columns import Tables
+
+
+def refuse_taken_name(connection: Connection, name: str) -> None:
+    if _stored(connection, name):
+        raise ConflictError(
+            f"A terrain named {name!r} is already loaded. Give --replace, or another --name."
+        )
+
+
+def store_terrain(
+    engine: Engine,
+    extraction: Extraction,
+    name: str,
+    options: dict[str, Any],
+    replace: bool | TerrainInfo = False,
+    *,
+    progress: Progress = silent,
+) -> TerrainInfo:
+    """Extract and store at once. `options` are kept on the terrain's row.
+
+    `replace` may be the one version of the terrain that is to be replaced.
+    """
+    check_name(name)
+    reclaim_private_space(engine)
+    cells = extraction.grid.z.size
+    with session(engine) as connection, clearing_leftovers(connection):
+        srid = srid_for(connection, extraction.grid.crs)
+        parents = read_parents(connection)
+        with (
+            locks.changing(connection, name),
+            # The other units of a region keep the server's cores busy.
+            nullcontext() if extraction.is_unit else second_connection(engine, cells) as second,
+        ):
+            if not replace:
+                refuse_taken_name(connection, name)
+            if isinstance(replace, TerrainInfo):
+                _require_unchanged(connection, replace)
+            if old := _stored(connection, name):
+                swap.refuse_irreplaceable(connection, old)
+            sequence = "SELECT nextval(pg_get_serial_sequence('topo.terrain', 'id'))"
+            (terrain_id,) = next(connection.execute(sequence))
+            staged = Staging(connection, parents, terrain_id, srid, second)
+            with staged.writing(extraction.tables(progress), cells):
+                progress("storing and indexing")
+                row = _terrain_row(extraction) | {"id": terrain_id, "name": name, "srid": srid}
+            options = options | {"holes": extraction.grid.holes}  # A Grid may come ready read.
+            options |= {"files": list(extraction.grid.files), "edges": extraction.ground.edges}
+            if len(extraction.ground.sinks.cells):
+                options.setdefault("sinks", "those of its grid")
+            row |= {"row_counts": Jsonb(staged.row_counts), "options": Jsonb(_storable(options))}
+
+            locks.take_turn(connection)
+            with swap.making_way(
+                connection, old, staged.row_counts, others_too=True, progress=progress
+            ):
+                connection.execute("DELETE FROM topo.terrain WHERE name = %s", [name])
+                schema = swap.create_layer_schema(connection, name, old.layer_schema if old else "")
+                _insert_terrain(connection, row | {"layer_schema": schema})
+                staged.attach(schema)
+            return terrain_info(connection, name)
+
+
+def store_layer(
+    engine: Engine, terrain: TerrainInfo, layer: str, tables: Tables, options: dict[str, Any]
+) -> None:
+    """Add tables that were made from a stored terrain, in place of any of the same names."""
+    with session(engine) as connection:
+        parents = read_parents(connection)
+        with locks.changing(connection, terrain.name):
+            _require_unchanged(connection, terrain)
+            staged = Staging(connection, parents, terrain.id, terrain.srid)
+            staged.write(tables)
+            locks.take_turn(connection)
+            with swap.making_way(connection, terrain, staged.row_counts, others_too=False):
+                connection.execute(
+                    """UPDATE topo.terrain
+                       SET layers = array_remove(layers, %(layer)s) || %(layer)s::text,
+                           row_counts = row_counts || %(counts)s, options = options || %(options)s
+                       WHERE id = %(id)s""",
+                    {"id": terrain.id, "layer": layer, "counts": Jsonb(staged.row_counts)}
+                    | {"options": Jsonb({layer: _storable(options)})},
+                )
+                staged.attach(terrain.layer_schema)
+
+
+def _require_unchanged(connection: Connection, terrain: TerrainInfo) -> None:
+    now = _stored(connection, terrain.name)
+    if now is None or now.id != terrain.id:
+        raise ConflictError(f"{terrain.name!r} was replaced or dropped meanwhile. Try again.")
+
+
+def _stored(connection: Connection, name: str) -> TerrainInfo | None:
+    # The savepoint gives the table's lock back, or it would hold up others for the whole load.
+    with connection.transaction(force_rollback=True):
+        is_taken = connection.execute("SELECT FROM topo.terrain WHERE name = %s", [name]).rowcount
+        return terrain_info(connection, name) if is_taken else None
+
+
+def _terrain_row(extraction: Extraction) -> dict[str, Any]:
+    grid = extraction.grid
+    return {
+        "min_area": float(extraction.min_area),
+        "area": grid.area,
+        "cell_count": grid.cell_count,
+        "height": grid.shape[0],
+        "width": grid.shape[1],
+        "cell_width": grid.unit_size[0],
+        "cell_height": grid.unit_size[1],
+        "min_z": float(np.fmin.reduce(grid.z, axis=None)),
+        "max_z": float(np.fmax.reduce(grid.z, axis=None)),
+        "transform": [float(term) for term in tuple(grid.transform)[:6]],
+        "crs": grid.crs and grid.crs.to_wkt(),
+        "layers": list(extraction.options.layers),
+        "source": _storable(grid.source),
+        "notes": _storable([spelled(note, "command") for note in extraction.notes]),
+        "version": version("topostore"),
+        "format": int(latest_revision()),
+        "geom": outline(grid).to_numpy()[0].wkb,
+    }
+
+
+def _storable(value: Any) -> Any:
+    """A file's name may hold bytes that are no text."""
+    if isinstance(value, dict):
+        return {key: _storable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_storable, value))
+    return re.sub("[\0\ud800-\udfff]", "\ufffd", value) if isinstance(value, str) else value
+
+
+def _insert_terrain(connection: Connection, row: dict[str, Any]) -> None:
+    geom = SQL("ST_GeomFromWKB(%(geom)b, %(srid)s)")
+    values = SQL(", ").join(geom if name == "geom" else Placeholder(name) for name in row)
+    names = SQL(", ").join(map(Identifier, row))
+    connection.execute(SQL("INSERT INTO topo.terrain ({}) VALUES ({})").format(names, values), row)

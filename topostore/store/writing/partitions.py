@@ -1,0 +1,143 @@
+"""Making, filling and indexing one terrain's tables while they are still detached."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from psycopg.sql import SQL, Composable, Identifier
+
+from topostore.store.catalog import Connection
+from topostore.store.raster_wkb import tile_wkb
+from topostore.store.writing.binary_copy import copy_data
+from topostore.store.writing.raster_checks import raster_checks
+from topostore.tables.columns import Geometries, Table, Tiles
+
+_PARENTS = """
+SELECT relname, obj_description(c.oid, 'pg_class'),
+       (SELECT jsonb_agg(jsonb_build_array(attname, format_type(atttypid, atttypmod), attnotnull,
+                                           attlen < 0, col_description(c.oid, attnum))
+                         ORDER BY attnum)
+        FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
+       ARRAY(SELECT substring(pg_get_indexdef(indexrelid) FROM ' USING .*') FROM pg_index
+             WHERE indrelid = c.oid ORDER BY indexrelid)
+FROM pg_class c WHERE relnamespace = 'topo'::regnamespace AND relkind = 'p'
+"""
+
+# Rows stay whole in their page and uncompressed, which is faster both ways. They never change.
+_STORAGE = "toast_tuple_target = 8160, autovacuum_enabled = false, toast.autovacuum_enabled = false"
+_TILE_BATCH = 128
+
+
+@dataclass(frozen=True)
+class ParentColumn:
+    name: str
+    type: str
+    not_null: bool
+    is_long: bool
+    comment: str | None
+
+
+@dataclass(frozen=True)
+class Parent:
+    """A partitioned table, read beforehand: CREATE TABLE … LIKE would lock it for a whole load."""
+
+    name: str
+    comment: str | None
+    columns: list[ParentColumn]
+    indexes: list[str]
+
+
+def read_parents(connection: Connection) -> dict[str, Parent]:
+    return {
+        name: Parent(name, comment, [ParentColumn(*column) for column in columns], indexes)
+        for name, comment, columns, indexes in connection.execute(_PARENTS)
+    }
+
+
+def fill_partition(
+    connection: Connection, schema: str, parent: Parent, table: Table, terrain_id: int, srid: int
+) -> None:
+    """The transaction that makes a table may freeze its rows, and need not log them."""
+    target = Identifier(schema, parent.name)
+    connection.execute(SQL("; ").join(_definition(schema, parent, table, terrain_id, srid)))
+
+    if isinstance(tiles := table.get("rast"), Tiles):
+        _insert_tiles(connection, target, table["id"], tile_wkb(tiles, srid))
+    else:
+        types = {column.name: column.type for column in parent.columns}
+        names = SQL(", ").join(map(Identifier, table))
+        statement = SQL("COPY {} ({}) FROM STDIN (FREEZE, FORMAT binary)").format(target, names)
+        with connection.cursor() as cursor, cursor.copy(statement) as copy:
+            for chunk in copy_data(table, types, srid):
+                copy.write(chunk)
+
+
+def index_partition(connection: Connection, schema: str, parent: Parent) -> None:
+    target = Identifier(schema, parent.name)
+    finish = [SQL("ALTER TABLE {} ADD PRIMARY KEY (id)").format(target)]
+    finish += [SQL("CREATE INDEX ON {} {}").format(target, SQL(index)) for index in parent.indexes]
+    finish += [SQL("ANALYZE {}").format(target)]
+    connection.execute(SQL("; ").join(finish))
+
+
+def _insert_tiles(
+    connection: Connection, target: Identifier, ids: Any, rasters: Iterator[bytes]
+) -> None:
+    """COPY takes rasters only as hexadecimal text, which is several times slower."""
+    statement = SQL(
+        """INSERT INTO {} (id, rast) SELECT id, ST_RastFromWKB(wkb)
+           FROM unnest(%b::integer[], %b::bytea[]) AS tile (id, wkb)"""
+    ).format(target)
+    for first in range(0, len(ids), _TILE_BATCH):
+        batch = ids[first : first + _TILE_BATCH].tolist()
+        connection.execute(statement, [batch, list(islice(rasters, len(batch)))], prepare=False)
+
+
+def _definition(
+    schema: str, parent: Parent, table: Table, terrain_id: int, srid: int
+) -> list[Composable]:
+    target = Identifier(schema, parent.name)
+    parts: list[Composable] = [
+        SQL("{} {}{}").format(
+            Identifier(column.name), SQL(column.type), SQL(" NOT NULL" if column.not_null else "")
+        )
+        for column in parent.columns
+    ]
+    parts += _checks(table, terrain_id, srid)
+    changes = [SQL("ALTER terrain_id SET DEFAULT {}").format(terrain_id)]
+    changes += [
+        SQL("ALTER {} SET STORAGE EXTERNAL").format(Identifier(column.name))
+        for column in parent.columns
+        if column.is_long
+    ]
+    # No query plans by the contents of an array or a raster, which are slow to sample.
+    changes += [
+        SQL("ALTER {} SET STATISTICS 0").format(Identifier(column.name))
+        for column in parent.columns
+        if column.type.endswith(("[]", "raster"))
+    ]
+    comma = SQL(", ")
+    return [
+        SQL("CREATE TABLE {} ({}) WITH ({})").format(target, comma.join(parts), SQL(_STORAGE)),
+        SQL("ALTER TABLE {} {}").format(target, comma.join(changes)),
+        SQL("COMMENT ON TABLE {} IS {}").format(target, parent.comment),
+        *(
+            SQL("COMMENT ON COLUMN {}.{} IS {}").format(target, Identifier(c.name), c.comment)
+            for c in parent.columns
+        ),
+    ]
+
+
+def _checks(table: Table, terrain_id: int, srid: int) -> list[Composable]:
+    """The first spares ATTACH a scan. From the others, GIS clients learn a layer's type and CRS."""
+    checks = {"in_terrain": SQL("terrain_id = {}").format(terrain_id)}
+    if isinstance(geom := table.get("geom"), Geometries):
+        checks |= {
+            "enforce_srid_geom": SQL("ST_SRID(geom) = {}").format(srid),
+            "enforce_geotype_geom": SQL("GeometryType(geom) = {}").format(geom.kind.upper()),
+            "enforce_dims_geom": SQL("ST_NDims(geom) = {}").format(geom.coordinates.shape[1]),
+        }
+    if isinstance(tiles := table.get("rast"), Tiles):
+        checks |= raster_checks(tiles, srid)
+    return [SQL("CONSTRAINT {} CHECK ({})").format(Identifier(k), v) for k, v in checks.items()]

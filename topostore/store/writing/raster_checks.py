@@ -1,0 +1,32 @@
+"""The constraints from which `raster_columns`, and so GIS clients, learn a raster's grid.
+
+PostGIS finds them by their text, so each is spelled as AddRasterConstraints would spell it. That
+function scans the table once per constraint, and rounds a cell size in degrees.
+"""
+
+import shapely
+from psycopg.sql import SQL, Composed
+
+from topostore.tables.columns import Tiles
+
+_PIXEL_TYPES = {"uint8": "8BUI", "float32": "32BF", "float64": "64BF"}
+_SLACK = 1e-6  # cells: a tile's far corner is rounded otherwise than the grid's
+
+
+def raster_checks(tiles: Tiles, srid: int) -> dict[str, Composed]:
+    t, (height, width) = tiles.transform, [cells + _SLACK for cells in tiles.values.shape]
+    corners = shapely.MultiPoint([t @ (col, row) for col in (0, width) for row in (0, height)])
+    extent = shapely.to_wkb(shapely.set_srid(corners.envelope, srid), hex=True, include_srid=True)
+    return {
+        "enforce_srid_rast": SQL("ST_SRID(rast) = {}").format(srid),
+        "enforce_scalex_rast": SQL("ST_ScaleX(rast) = {}::float8").format(repr(float(t.a))),
+        "enforce_scaley_rast": SQL("ST_ScaleY(rast) = {}::float8").format(repr(float(t.e))),
+        "enforce_num_bands_rast": SQL("ST_NumBands(rast) = {}").format(1),
+        "enforce_pixel_types_rast": SQL("_raster_constraint_pixel_types(rast) = {}::text[]").format(
+            f"{{{_PIXEL_TYPES[tiles.values.dtype.name]}}}"
+        ),
+        "enforce_nodata_values_rast": SQL(
+            "_raster_constraint_nodata_values(rast) = {}::numeric[]"
+        ).format(f"{{{tiles.nodata:.15g}}}"),
+        "enforce_max_extent_rast": SQL("ST_Envelope(rast) @ {}::geometry").format(extent),
+    }

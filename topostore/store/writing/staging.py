@@ -1,0 +1,134 @@
+"""Writing a terrain's tables where nobody sees them yet."""
+
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+
+import psycopg
+from psycopg.sql import SQL, Identifier
+
+from topostore.store import locks
+from topostore.store.catalog import Connection
+from topostore.store.writing import swap
+from topostore.store.writing.partitions import Parent, fill_partition, index_partition
+from topostore.store.writing.second_writer import SCHEMA_SUFFIX
+from topostore.tables.columns import Table, Tables, size_in_bytes
+
+_Steps = dict[Future[None], int]
+"""Work for the server, with the bytes that each step holds on to."""
+
+# How far extraction may run ahead of the server, not counting the newest table.
+_WAITING_BYTES, _WAITING_BYTES_PER_CELL = 16 << 20, 4
+_SETTINGS = {
+    "default_statistics_target": "20",
+    "max_parallel_maintenance_workers": "0",
+    "backend_flush_after": "2MB",  # or the commit would wait for all of it to reach the disk
+    "client_connection_check_interval": "1s",
+    "transaction_timeout": "0",
+}
+_SET = "SELECT set_config(name, %s, true) FROM pg_settings WHERE name = %s"
+
+
+class _Writer:
+    """A connection with its thread, and a schema that only its transaction sees."""
+
+    def __init__(self, connection: Connection, schema: str) -> None:
+        self.connection, self.schema = connection, schema
+        self.thread = ThreadPoolExecutor(1)
+        self.tables: list[str] = []
+        self._rows: dict[Future[None], int] = {}
+        for setting in _SETTINGS.items():
+            # Not every version and platform has them all.
+            with suppress(psycopg.DataError), connection.transaction():
+                connection.execute(_SET, setting[::-1])
+        connection.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)))
+
+    def submit(self, parent: Parent, table: Table, terrain_id: int, srid: int) -> _Steps:
+        """Indexing holds no bytes, so it never delays extraction."""
+        place = self.connection, self.schema, parent
+        filling = self.thread.submit(fill_partition, *place, table, terrain_id, srid)
+        indexing = self.thread.submit(index_partition, *place)
+        self.tables.append(parent.name)
+        self._rows[indexing] = len(table["id"])
+        return {filling: size_in_bytes(table), indexing: 0}
+
+    def backlog(self) -> int:
+        return sum(rows for step, rows in self._rows.items() if not step.done())
+
+    def cancel(self) -> None:
+        self.thread.shutdown(wait=False, cancel_futures=True)
+        with suppress(psycopg.Error):
+            self.connection.cancel_safe(timeout=5)
+
+
+class Staging:
+    """Tables that vanish with the transaction of `connection`, unless they are attached."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        parents: dict[str, Parent],
+        terrain_id: int,
+        srid: int,
+        second: Connection | None = None,
+    ) -> None:
+        self.parents, self.terrain_id, self.srid = parents, terrain_id, srid
+        self.row_counts: dict[str, int] = {}
+        schema = f"_topo_load_{terrain_id}"
+        self._writers = [_Writer(connection, schema)]
+        if second:
+            locks.claim(connection, schema + SCHEMA_SUFFIX)
+            self._writers.append(_Writer(second, schema + SCHEMA_SUFFIX))
+
+    def write(self, tables: Tables) -> None:
+        with self.writing(tables):
+            pass
+
+    @contextmanager
+    def writing(self, tables: Tables, cells: int = 0) -> Iterator[None]:
+        """The server takes each table while the next is made, and the last during the block."""
+        pending: _Steps = {}
+        room = _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells
+        try:
+            for name, table in tables:
+                self.row_counts[name] = len(table["id"])
+                # A second server process takes a core from extraction. That pays only for a table
+                # so large that extraction would stop while it waited.
+                writers = self._writers if size_in_bytes(table) > room else self._writers[:1]
+                writer = min(writers, key=_Writer.backlog)
+                newest = writer.submit(self.parents[name], table, self.terrain_id, self.srid)
+                del table
+                _wait_for_room(pending, room)
+                pending |= newest
+            yield
+            for step in pending:
+                step.result()
+        except BaseException:
+            for writer in self._writers:
+                writer.cancel()
+            raise
+        finally:
+            for writer in self._writers:
+                writer.thread.shutdown()
+
+    def attach(self, schema: str) -> None:
+        own, *others = self._writers
+        for other in others:
+            other.connection.commit()  # as late as can be, since its tables then show
+        staged = {table: writer.schema for writer in self._writers for table in writer.tables}
+        swap.attach(own.connection, staged, schema, self.terrain_id)
+        emptied = SQL(", ").join(Identifier(writer.schema) for writer in self._writers)
+        own.connection.execute(SQL("DROP SCHEMA {}").format(emptied))
+
+
+def _wait_for_room(pending: _Steps, room: int) -> None:
+    """Forgets the steps that are done, and raises their errors."""
+    while True:
+        # The steps after a failed one fail too. Looking from the last, the cause is never missed.
+        done = [step for step in reversed(pending) if step.done()]
+        for step in reversed(done):
+            step.result()
+            del pending[step]
+        if sum(pending.values()) <= room:
+            return
+        wait(pending, return_when=FIRST_COMPLETED)

@@ -1,0 +1,1 @@
+"""Tables in memory, and the catalogue of those that a terrain stores. Free of numba."""
