@@ -10,11 +10,11 @@ from sqlalchemy import inspect as mapper_of
 import topostore
 from tests.databases import execute, install_schema, temporary_server
 from topostore import models
-from topostore.api.options import LoadOptions
 from topostore.api.region import RegionBasin
 from topostore.api.terrain import Invariant
 from topostore.cli.app import app
 from topostore.grid import Grid, ReadOptions, grid_from_array, read_grid
+from topostore.options import OPTIONS
 from topostore.products.export import Export
 from topostore.products.flooding import Flood
 from topostore.products.gauges import Basins
@@ -81,7 +81,7 @@ def _python():
         yield from _described(name, getattr(topostore, name))
     for result in (*_RESULTS, ReadOptions, grid_from_array, read_grid):
         yield from _described(result.__name__, result)
-    yield f"python load options: {', '.join(LoadOptions.__annotations__)}"
+    yield f"python load options: {', '.join(OPTIONS)}"
     for name in models.__all__:
         if mapper := mapper_of(getattr(models, name), raiseerr=False):
             beyond_columns = set(mapper.all_orm_descriptors.keys()) - set(mapper.columns.keys())

@@ -10,6 +10,7 @@ import pandas
 import pytest
 import shapely
 from sqlalchemy import create_engine, make_url
+from topostore.api.options import LoadOptions
 
 import topostore
 from tests.databases import changed_url, execute, temporary_role
@@ -17,9 +18,8 @@ from tests.landscapes import UTM, placed, random_grid, random_heights
 from tests.stored_regions import columns, valley
 from tests.terrains import FULL
 from topostore import ConflictError, InputError, NotFoundError, ServerError
-from topostore.api.options import LoadOptions
-from topostore.extraction.options import ExtractOptions
 from topostore.grid import ReadOptions
+from topostore.options import ExtractOptions
 
 
 def test_connect_takes_a_url_an_engine_or_the_environment(database_url, full_terrain, monkeypatch):

@@ -10,8 +10,8 @@ import topostore
 from tests.data import shared
 from topostore import LimitError
 from topostore.extraction import memory
-from topostore.extraction.options import ExtractOptions
 from topostore.grid import grid_from_array, read_grid
+from topostore.options import ExtractOptions
 
 TREES = "thalwegs,ridges,depressions"
 NOISE = np.random.default_rng(0).random((100, 100), np.float32)
@@ -22,7 +22,7 @@ PEAKS = """
 import re, sys
 from pathlib import Path
 from topostore.cli.process import tune_process
-from topostore.extraction.options import ExtractOptions
+from topostore.options import ExtractOptions
 from topostore.extraction.pipeline import Extraction
 from topostore.grid import grid_from_array, read_grid
 

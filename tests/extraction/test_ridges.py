@@ -6,8 +6,8 @@ import shapely
 from tests import brute_force
 from tests.landscapes import random_grid
 from topostore.extraction.drainage import drain
-from topostore.extraction.options import ExtractOptions
 from topostore.extraction.pipeline import Extraction
+from topostore.options import ExtractOptions
 
 
 def trees(grid):

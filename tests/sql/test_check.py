@@ -3,7 +3,7 @@
 import pytest
 
 from tests.data import DEMS, shared, slow, slow_but
-from topostore.extraction.options import LAYERS
+from topostore.options import LAYERS
 from topostore.store.catalog import session
 
 BROKEN = "SELECT layer || ': ' || invariant FROM topo.check_terrain(%s) WHERE breaches > 0"

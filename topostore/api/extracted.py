@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from affine import Affine
@@ -11,15 +11,15 @@ from pyproj import CRS
 from shapely import MultiPolygon
 
 from topostore.api.frames import Features, as_frame, choose_frames
-from topostore.api.options import LoadOptions
 from topostore.api.reprs import describe
 from topostore.crs import horizontal
 from topostore.errors import NotFoundError
 from topostore.extraction.geometry import outline
-from topostore.extraction.inputs import prepare, split_options
+from topostore.extraction.inputs import prepare
 from topostore.extraction.pipeline import Extraction
 from topostore.grid.dem import Dem
 from topostore.grid.model import Grid
+from topostore.options import split_options
 from topostore.progress import Progress, silent
 from topostore.spelling import spells_notes
 from topostore.tables.columns import Column, Labels, Lists, Tiles
@@ -127,12 +127,10 @@ def extract(
     *,
     progress: Progress = silent,
     frames: bool | None = None,
-    **options: Unpack[LoadOptions],
+    **options: Any,
 ) -> Tables:
     """The tables of a DEM: files, or an array with its `transform` and, if it has one, `crs`."""
-    return Tables(
-        prepare(dem, transform, *split_options(dict(options)), progress), progress, frames
-    )
+    return Tables(prepare(dem, transform, *split_options(options), progress), progress, frames)
 
 
 def _array(column: Column) -> NDArray[Any]:

@@ -1,12 +1,11 @@
 """Extracting a terrain again from its stored heights."""
 
 import re
-from dataclasses import fields, replace
-from typing import Any, Self, Unpack
+from dataclasses import replace
+from typing import Any, Self
 
 from topostore.api.base import TerrainBase
-from topostore.api.options import LoadOptions
-from topostore.extraction.options import ExtractOptions, as_json
+from topostore.options import EXTRACTING, READING, ReadOptions, as_json, split_options
 from topostore.progress import Progress, silent
 from topostore.store import regions
 from topostore.store.catalog import TerrainInfo
@@ -22,7 +21,7 @@ _ROUTING_NOTE = re.compile(
 
 
 class Reloading(TerrainBase):
-    def reload(self, *, progress: Progress = silent, **options: Unpack[LoadOptions]) -> Self:
+    def reload(self, *, progress: Progress = silent, **options: Any) -> Self:
         """Extract the terrain again from its stored heights, with no need of the DEM's file.
 
         Readers see the old terrain until the new one is whole. A flood and a mesh are dropped.
@@ -31,10 +30,9 @@ class Reloading(TerrainBase):
             progress: Called with the name of each stage.
             options: Those of `Store.load` that are to change. `culverts=[]` removes the culverts.
         """
-        from topostore.extraction.inputs import prepare, split_options
+        from topostore.extraction.inputs import prepare
         from topostore.extraction.memory import bytes_per_cell
         from topostore.grid.dem import read_again
-        from topostore.grid.options import ReadOptions
         from topostore.grid.outside import find_edge
         from topostore.store.reading.grid import measured_grid
         from topostore.store.writing.loader import store_terrain
@@ -45,7 +43,7 @@ class Reloading(TerrainBase):
             grid = measured_grid(reader.connection, old, bytes_per_cell(extracting))
         notes = [note for note in old.notes if not _ROUTING_NOTE.match(note)] + list(grid.notes)
         grid = replace(grid, holes=changes.holes, source=old.source)
-        if options.keys() & {field.name for field in fields(changes)} - {"holes"}:
+        if options.keys() & READING.keys() - {"holes"}:
             grid = read_again(grid, changes, bytes_per_cell(extracting))
             notes += grid.notes
         else:
@@ -68,5 +66,5 @@ class Reloading(TerrainBase):
 
 
 def _repeated_options(old: TerrainInfo) -> dict[str, Any]:
-    names = {"holes", *(field.name for field in fields(ExtractOptions))} - set(_PLACED)
+    names = {"holes", *EXTRACTING} - set(_PLACED)
     return {name: value for name, value in old.options.items() if name in names}

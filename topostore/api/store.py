@@ -1,35 +1,25 @@
 """A database of terrains."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self
 
-from affine import Affine
-from shapely.geometry.base import BaseGeometry
 from sqlalchemy import URL, Engine
 
 from topostore.api.frames import Table, as_frame, choose_frames
 from topostore.api.gis import vector_tile
-from topostore.api.options import LoadOptions
+from topostore.api.loading import Loading, as_name
 from topostore.api.region import Region
 from topostore.api.terrain import Terrain
 from topostore.errors import InputError
-from topostore.extraction.options import LAYERS, Edges, FlowMethod, Shapes
-from topostore.files import FilePath
-from topostore.progress import Progress, silent
 from topostore.store import regions
-from topostore.store.catalog import check_name, fetch, find_terrain, list_terrains, session
+from topostore.store.catalog import fetch, find_terrain, list_terrains
 from topostore.store.connection import open_engine
 from topostore.store.reading.statement import query_rows
 from topostore.store.schema import ensure_schema
 from topostore.store.writing.swap import drop_terrain
 
 if TYPE_CHECKING:
-    from distributed import Client
     from sqlalchemy.orm import Session
-
-    from topostore.grid.dem import Dem
-    from topostore.grid.sources import Sources
-    from topostore.regions.load import RegionLoad
 
 
 def connect(url: str | URL | Engine | None = None, *, frames: bool | None = None) -> "Store":
@@ -50,89 +40,15 @@ def connect(url: str | URL | Engine | None = None, *, frames: bool | None = None
     return Store(engine, frames)
 
 
-class Store:
+class Store(Loading):
     """The terrains in one database. `connect` makes it; threads may share it."""
 
     def __init__(self, engine: Engine, frames: bool | None = None) -> None:
         self.engine, self.frames = engine, frames
 
-    def load(
-        self,
-        dem: "Dem",
-        name: str | None = None,
-        *,
-        transform: Affine | None = None,
-        replace: bool = False,
-        min_area: float | None = None,
-        layers: Iterable[str] | str = LAYERS,
-        flow: FlowMethod = "d8-ltd",
-        culverts: Shapes | None = None,
-        sinks: Shapes | None = None,
-        distributaries: bool = False,
-        crs: Any = None,
-        nodata: float | None = None,
-        band: int | str | None = None,
-        z_unit: Literal["m", "ft", "us-ft", "dm", "cm", "mm"] | None = None,
-        sea_level: float | None = None,
-        holes: Literal["outlet", "barrier", "bridge"] = "outlet",
-        clip: FilePath | BaseGeometry | None = None,
-        progress: Progress = silent,
-        edges: Edges | None = None,
-        resample: bool = False,
-    ) -> Terrain:
-        """Extract and store a DEM: files, or an array with its `transform`.
-
-        The options are those of `topostore load`. What was assumed is in the terrain's `notes`.
-        """
-        from topostore.extraction.inputs import prepare
-        from topostore.extraction.options import ExtractOptions, as_json
-        from topostore.grid.dem import default_name
-        from topostore.grid.options import ReadOptions
-        from topostore.store.writing.loader import refuse_taken_name, store_terrain
-
-        reading = ReadOptions(crs, nodata, band, z_unit, sea_level, holes, clip, resample)
-        extracting = ExtractOptions(min_area, layers, flow, culverts, sinks, distributaries, edges)
-        dem = list(dem) if isinstance(dem, Iterator) else dem  # as from Path.glob
-        name = default_name(dem) if name is None else _as_name(name)
-        check_name(name)
-        if not replace:
-            with session(self.engine) as connection:
-                refuse_taken_name(connection, name)
-        extraction = prepare(dem, transform, reading, extracting, progress)
-        kept = as_json(reading) | as_json(extracting)
-        store_terrain(self.engine, extraction, name, kept, replace=replace, progress=progress)
-        if replace:
-            regions.mend_regions(self.engine)
-        return Terrain(self.engine, name, self.frames)
-
-    def load_units(
-        self,
-        dem: "Sources",
-        units: FilePath,
-        unit_field: str,
-        name: str | None = None,
-        *,
-        client: "Client | str | None" = None,
-        workers: int | None = None,
-        replace: bool = False,
-        progress: Progress = silent,
-        **options: Unpack[LoadOptions],
-    ) -> "RegionLoad":
-        """Load a region on Dask: one terrain, `<name>_<value>`, for each value of `unit_field`.
-
-        `client` is a Client or a scheduler's address; without one, a local cluster of `workers`
-        processes runs. Stored units are kept. One that fails is in the result's `failed`.
-        """
-        from topostore.regions.load import load_units
-
-        running: dict[str, Any] = {"client": client, "workers": workers, "progress": progress}
-        return load_units(
-            self.engine, dem, units, unit_field, name, replace=replace, **running, **options
-        )
-
     def terrain(self, name: str) -> Terrain:
         """Raises NotFoundError, which lists the names, if there is no such terrain."""
-        return Terrain(self.engine, find_terrain(self.engine, _as_name(name)).name, self.frames)
+        return Terrain(self.engine, find_terrain(self.engine, as_name(name)).name, self.frames)
 
     def terrains(self) -> list[Terrain]:
         """In order of name."""
@@ -145,7 +61,7 @@ class Store:
 
     def drop(self, name: str | Terrain) -> None:
         """Remove a terrain. Layers that were saved from it stay."""
-        drop_terrain(self.engine, _as_name(name))
+        drop_terrain(self.engine, as_name(name))
         regions.mend_regions(self.engine)
 
     def sql(self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None) -> Table:
@@ -207,10 +123,3 @@ class Store:
         url = self.engine.url
         host = url.host or url.query.get("host", "localhost")
         return f"<Store {url.database or 'postgres'!r} on {host}{f':{url.port}' * bool(url.port)}>"
-
-
-def _as_name(given: str | Terrain) -> str:
-    if not isinstance(given, str | Terrain):
-        hint = " Give an array's place as transform=." * isinstance(given, Affine)
-        raise InputError(f"A terrain's name must be text, not {type(given).__name__}.{hint}")
-    return given if isinstance(given, str) else given.name

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from topostore.cli import reading, routing
 from topostore.cli.console import Json, flag, print_columns, print_json, stages, tell
+from topostore.cli.load_options import takes_options
+from topostore.options import READING
 
 if TYPE_CHECKING:
     from topostore.rasters.coarsening_report import CoarseMeasures, CoarseningReport
 
 
+@takes_options("edges", *READING)
 def coarsen(
-    context: typer.Context,
     dem: Annotated[str, typer.Argument(metavar="DEM", help="A raster, or a folder of tiles.")],
     out: Annotated[str, typer.Argument(metavar="OUT", help="The coarse DEM: .tif or .asc.")],
     cell_size: Annotated[
@@ -24,23 +25,14 @@ def coarsen(
         str, typer.Option(metavar="NAME", help="hydrography, or nearest for the centre's height.")
     ] = "hydrography",
     report: Annotated[bool, flag("--report", "Compare the methods on this DEM.")] = False,
-    edges: routing.Edges = None,
-    crs: reading.Crs = None,
-    nodata: reading.Nodata = None,
-    band: reading.Band = None,
-    z_unit: reading.ZUnit = None,
-    sea_level: reading.SeaLevel = None,
-    holes: reading.Holes = "outlet",
-    clip: reading.Clip = None,
-    resample: reading.Resample = False,
     as_json: Json = False,
+    **options: Any,
 ) -> None:
     """Write a coarse DEM that keeps its valleys. Needs no database."""
     from topostore.grid import check_raster_targets
     from topostore.rasters import coarsening
 
-    check_raster_targets([dem], out, spare=[clip])
-    options: dict[str, Any] = vars(reading.read_options(context)) | {"edges": edges}
+    check_raster_targets([dem], out, spare=options.values())
     with stages() as progress:
         coarse = coarsening.coarsen(dem, cell_size, method, progress=progress, **options)
         progress("writing")

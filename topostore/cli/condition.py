@@ -4,8 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from topostore.cli import reading, routing
 from topostore.cli.console import Json, print_columns, print_json, stages, tell
+from topostore.cli.load_options import takes_options
+from topostore.options import READING
 
 _COUNTS = ("removed_pits", "kept_pits", "changed_cells", "changed_volume", "largest_change")
 
@@ -15,8 +16,8 @@ def _limit(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
+@takes_options("culverts", "sinks", "edges", *READING)
 def condition(
-    context: typer.Context,
     dem: Annotated[str, typer.Argument(metavar="DEM", help="A raster, or a folder of tiles.")],
     out: Annotated[str, typer.Argument(metavar="OUT", help="The new DEM: .tif or .asc.")],
     method: Annotated[
@@ -25,24 +26,14 @@ def condition(
     max_depth: Annotated[float | None, _limit("METRES", "From the pit to the spill.")] = None,
     max_area: Annotated[float | None, _limit("M²", "Of the lake when full.")] = None,
     max_volume: Annotated[float | None, _limit("M³", "Of the lake when full.")] = None,
-    culverts: routing.Culverts = None,
-    sinks: routing.Sinks = None,
-    edges: routing.Edges = None,
-    crs: reading.Crs = None,
-    nodata: reading.Nodata = None,
-    band: reading.Band = None,
-    z_unit: reading.ZUnit = None,
-    sea_level: reading.SeaLevel = None,
-    holes: reading.Holes = "outlet",
-    clip: reading.Clip = None,
-    resample: reading.Resample = False,
     as_json: Json = False,
+    **options: Any,
 ) -> None:
     """Write a DEM without its depressions, or without the small ones. Needs no database."""
     from topostore.grid import check_raster_targets
     from topostore.rasters import conditioning
 
-    check_raster_targets([dem], out, spare=[clip, culverts, sinks])
+    check_raster_targets([dem], out, spare=options.values())
     with stages() as progress:
         result = conditioning.condition(
             dem,
@@ -50,11 +41,8 @@ def condition(
             max_depth=max_depth,
             max_area=max_area,
             max_volume=max_volume,
-            culverts=culverts,
-            sinks=sinks,
-            edges=edges,  # type: ignore[arg-type]
             progress=progress,
-            **vars(reading.read_options(context)),
+            **options,
         )
         progress("writing")
         written = str(result.write(out))

@@ -56,7 +56,7 @@ def demo(
 def _load_sample(store: "Store", name: str, progress: "Progress") -> None:
     """An earlier demo is kept as it is, and a user's terrain of the same name is never replaced."""
     from topostore.errors import ConflictError
-    from topostore.extraction.options import LAYERS
+    from topostore.options import LAYERS
     from topostore.products.sample import SAMPLE_DETAIL, sample_grid
     from topostore.store.catalog import list_terrains
 

@@ -1,12 +1,13 @@
 """`topostore flow`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from topostore.cli import reading, routing
 from topostore.cli.console import Json, print_columns, print_json, stages, tell
+from topostore.cli.load_options import takes_options
 from topostore.errors import InputError
+from topostore.options import READING
 
 if TYPE_CHECKING:
     from topostore.rasters.overlap import OverlapErrors
@@ -15,8 +16,8 @@ _PRESET = "Override the method's preset"
 _SCORE = "Compare with a known basin"
 
 
+@takes_options("edges", *READING)
 def flow(
-    context: typer.Context,
     dem: Annotated[str, typer.Argument(metavar="DEM", help="A raster, or a folder of tiles.")],
     out: Annotated[str, typer.Argument(metavar="OUT", help="Drainage area in m²: .tif or .asc.")],
     method: Annotated[
@@ -52,23 +53,15 @@ def flow(
             rich_help_panel=_SCORE,
         ),
     ] = None,
-    edges: routing.Edges = None,
-    crs: reading.Crs = None,
-    nodata: reading.Nodata = None,
-    band: reading.Band = None,
-    z_unit: reading.ZUnit = None,
-    sea_level: reading.SeaLevel = None,
-    holes: reading.Holes = "outlet",
-    clip: reading.Clip = None,
-    resample: reading.Resample = False,
     as_json: Json = False,
+    **options: Any,
 ) -> None:
     """Write each cell's drainage area, routed through depressions. Needs no database."""
     from topostore.grid import check_raster_targets
     from topostore.rasters import flow as product
 
     targets = [out] if directions is None else [out, directions]
-    check_raster_targets([dem], *targets, spare=[clip, reference])
+    check_raster_targets([dem], *targets, spare=[reference, *options.values()])
     ends = _coordinates(outlet, reference)
     with stages() as progress:
         field = product.flow(
@@ -77,9 +70,8 @@ def flow(
             deviation=deviation,  # type: ignore[arg-type]
             weight=weight,
             curvature_threshold=curvature_threshold,
-            edges=edges,  # type: ignore[arg-type]
             progress=progress,
-            **vars(reading.read_options(context)),
+            **options,
         )
         errors = None
         if reference is not None:

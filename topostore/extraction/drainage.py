@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topostore.extraction.options import FlowMethod
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.depressions import (
@@ -20,6 +19,7 @@ from topostore.kernels.flow import Flow, label_upstream, redirect
 from topostore.kernels.lattice import CULVERT, NONE, OUTLET, PIT
 from topostore.kernels.saddles import OUTSIDE, THROUGH_CULVERT, Saddles, find_saddles
 from topostore.kernels.slopelines import least_transverse_deviation
+from topostore.options import FlowMethod
 from topostore.progress import Progress, silent
 
 NO_CULVERTS = np.empty((0, 2), np.int64)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from topostore.extraction.drainage import Drainage, entry_cells, spill, trace_slopelines
-from topostore.extraction.options import Edges, FlowMethod, Shapes, check_edges
 from topostore.extraction.structures import (
     Culverts,
     Sinks,
@@ -21,8 +20,10 @@ from topostore.kernels.bridging import breach, interpolate
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
 from topostore.kernels.lattice import PIT
+from topostore.options import Edges, FlowMethod, check_edges
 from topostore.progress import Progress, silent
 from topostore.spelling import spells_notes
+from topostore.vectors import VectorLike
 
 _BLOCK = 32
 """Cells. A pit in a void's block of this side, or in one beside it, may be the void's doing."""
@@ -76,8 +77,8 @@ class Ground:
 def prepare_ground(
     measured: Grid,
     edges: Edges | None = None,
-    culverts: Shapes | None = None,
-    sinks: Shapes | None = None,
+    culverts: VectorLike | None = None,
+    sinks: VectorLike | None = None,
 ) -> Ground:
     """What is not given is taken from the grid, which has it if it came from a stored terrain."""
     edges = check_edges(edges or measured.guides.edges)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from topostore.errors import LimitError
-from topostore.extraction.options import ExtractOptions
 from topostore.grid.memory import SMALLER, amount, available_memory
 from topostore.grid.model import Grid
 from topostore.kernels.lattice import COL_STEP, ROW_STEP
+from topostore.options import ExtractOptions
 
 DEFAULT_DETAIL_CELLS = 200
 

@@ -7,7 +7,6 @@ from topostore.extraction.drainage import trace_slopelines
 from topostore.extraction.gaps import gap_tables, swallowed, void_notes
 from topostore.extraction.ground import prepare_ground
 from topostore.extraction.memory import DEFAULT_DETAIL_CELLS, check_ground, check_thalwegs
-from topostore.extraction.options import ExtractOptions
 from topostore.extraction.ridges import junction_feet, ridge_tables, saddle_feet
 from topostore.extraction.structures import culvert_table
 from topostore.extraction.surface import surface_tables
@@ -17,6 +16,7 @@ from topostore.extraction.units import check_unit, unit_tables
 from topostore.grid.model import Grid
 from topostore.kernels.faces import find_faces
 from topostore.kernels.flow import accumulate
+from topostore.options import ExtractOptions
 from topostore.progress import Progress, silent
 from topostore.tables.columns import Tables
 

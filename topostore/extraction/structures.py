@@ -7,14 +7,13 @@ import shapely
 
 from topostore.extraction.drainage import Drainage
 from topostore.extraction.geometry import cell_centres, place_text
-from topostore.extraction.options import Shapes
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
 from topostore.kernels.lattice import CULVERT, NONE
 from topostore.kernels.saddles import OUTSIDE
 from topostore.tables.columns import Geometries, Table, row_ids
-from topostore.vectors import read_features, read_points
+from topostore.vectors import VectorLike, read_features, read_points
 from topostore.vectors.features import reprojected
 
 CULVERT_REACH_METRES = 4.0
@@ -34,7 +33,7 @@ class Sinks(NamedTuple):
     lines: Array
 
 
-def place_culverts(grid: Grid, culverts: Shapes | None, notes: list[str]) -> Culverts:
+def place_culverts(grid: Grid, culverts: VectorLike | None, notes: list[str]) -> Culverts:
     """Without `culverts`, those of the stored terrain that the grid came from."""
     if culverts is None:
         xy, lines = grid.guides.culverts, grid.guides.culvert_lines
@@ -52,7 +51,7 @@ def place_culverts(grid: Grid, culverts: Shapes | None, notes: list[str]) -> Cul
     return Culverts(pairs, lines[first])
 
 
-def _culvert_ends(grid: Grid, culverts: Shapes, notes: list[str]) -> tuple[Array, Array]:
+def _culvert_ends(grid: Grid, culverts: VectorLike, notes: list[str]) -> tuple[Array, Array]:
     features = read_features(culverts, grid.crs, kind="line")
     notes += features.notes
     parts, owner = shapely.get_parts(shapely.line_merge(features.geometries), return_index=True)
@@ -91,7 +90,7 @@ def _off_the_bank(grid: Grid, ends: Array) -> Array:
     return moved
 
 
-def place_sinks(grid: Grid, sinks: Shapes | None, notes: list[str]) -> Sinks:
+def place_sinks(grid: Grid, sinks: VectorLike | None, notes: list[str]) -> Sinks:
     """Without `sinks`, those of the stored terrain that the grid came from."""
     xy, lines = grid.guides.sinks, np.zeros(len(grid.guides.sinks), np.int64)
     if sinks is not None:

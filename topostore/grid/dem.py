@@ -17,7 +17,6 @@ from topostore.errors import InputError
 from topostore.grid.formats.archives import ENDING
 from topostore.grid.formats.labelled import labelled_tile
 from topostore.grid.model import Grid
-from topostore.grid.options import ReadOptions
 from topostore.grid.reader import (
     DEFAULTS,
     checked_transform,
@@ -28,6 +27,7 @@ from topostore.grid.reader import (
 )
 from topostore.grid.sources import Sources, listed
 from topostore.grid.tile import Tile, strips
+from topostore.options import ReadOptions
 from topostore.progress import Progress, silent
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from topostore.errors import InputError
-from topostore.grid.options import METRES_PER_Z_UNIT, ReadOptions
 from topostore.grid.tile import Tile
+from topostore.options import METRES_PER_Z_UNIT, ReadOptions
 
 METRES = METRES_PER_Z_UNIT | {"km": 1000.0}
 UNIT_NAMES = {

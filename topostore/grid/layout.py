@@ -10,8 +10,8 @@ from pyproj import CRS
 
 from topostore.crs import horizontal, is_angular, parse_crs, same_crs
 from topostore.errors import InputError
-from topostore.grid.options import ReadOptions
 from topostore.grid.tile import FARTHEST, Tile, Window, bounds_of, corners_of
+from topostore.options import ReadOptions
 
 # How far, in cells, a tile's corners may lie off the common grid: headers round their numbers.
 MISALIGNMENT = 0.05

@@ -29,13 +29,13 @@ from topostore.grid.memory import SMALLER, check_size
 from topostore.grid.model import Grid
 from topostore.grid.mosaic import read_heights
 from topostore.grid.nodata import extremes, range_notes
-from topostore.grid.options import ReadOptions
 from topostore.grid.outside import find_edge, remove_sea
 from topostore.grid.sea_hint import sea_hint
 from topostore.grid.sources import Source, Sources, describe, find_sources, listed
 from topostore.grid.tile import Tile, strips, unit_cells
 from topostore.grid.workers import side_by_side
 from topostore.input_files import input_paths
+from topostore.options import ReadOptions
 from topostore.progress import Progress, silent
 
 DEFAULTS = ReadOptions()

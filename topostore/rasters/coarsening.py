@@ -11,7 +11,6 @@ from affine import Affine
 from topostore.errors import InputError
 from topostore.extraction.ground import prepare_ground
 from topostore.extraction.inputs import read_dem
-from topostore.extraction.options import Edges
 from topostore.files import FilePath
 from topostore.grid import Grid, write_heights
 from topostore.grid.dem import Dem
@@ -20,6 +19,7 @@ from topostore.grid.outside import find_edge
 from topostore.grid.runs import Runs
 from topostore.kernels.coarsening import Axis, along_highest_order, highest, nearest_neighbour
 from topostore.kernels.compiled import Array
+from topostore.options import Edges
 from topostore.progress import Progress, silent
 from topostore.rasters.coarsening_report import CoarseningReport, Hydrography, compare
 from topostore.spelling import spells_notes

@@ -9,7 +9,6 @@ import shapely
 from affine import Affine
 
 from topostore.extraction.drainage import drain
-from topostore.extraction.options import Edges
 from topostore.grid import Grid, grid_from_array
 from topostore.grid.outside import closed_edge
 from topostore.kernels.coarsening import Axis, highest
@@ -17,6 +16,7 @@ from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow, label_upstream
 from topostore.kernels.horton import Streams, horton_streams
 from topostore.kernels.lattice import NONE, OUTLET
+from topostore.options import Edges
 from topostore.rasters.routing import DIRECTION_BIT
 
 # The paper's synthetic valley has 1 km cells, and channels that begin at 5 km².

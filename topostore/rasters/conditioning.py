@@ -10,15 +10,16 @@ from topostore.errors import InputError
 from topostore.extraction.drainage import Drainage, spill, trace_slopelines
 from topostore.extraction.ground import prepare_ground
 from topostore.extraction.inputs import read_dem
-from topostore.extraction.options import Edges, Shapes
 from topostore.extraction.structures import culvert_notes, sink_notes
 from topostore.files import FilePath
 from topostore.grid import Grid, write_heights
 from topostore.grid.dem import Dem
 from topostore.kernels.carving import carve, innermost
 from topostore.kernels.compiled import Array
+from topostore.options import Edges
 from topostore.progress import Progress, silent
 from topostore.spelling import spells_notes
+from topostore.vectors import VectorLike
 
 METHODS = ("fill", "carve")
 BYTES_PER_CELL = 28
@@ -60,8 +61,8 @@ def condition(
     max_depth: float | None = None,
     max_area: float | None = None,
     max_volume: float | None = None,
-    culverts: Shapes | None = None,
-    sinks: Shapes | None = None,
+    culverts: VectorLike | None = None,
+    sinks: VectorLike | None = None,
     edges: Edges | None = None,
     transform: Affine | None = None,
     progress: Progress = silent,

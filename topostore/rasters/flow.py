@@ -11,12 +11,12 @@ from topostore.errors import InputError
 from topostore.extraction.gaps import swallowed, void_notes
 from topostore.extraction.ground import prepare_ground
 from topostore.extraction.inputs import read_dem
-from topostore.extraction.options import Edges
 from topostore.files import FilePath
 from topostore.grid import Grid, write_raster
 from topostore.grid.dem import Dem
 from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import COL_STEP, CULVERT, NO_DATA, NONE, ROW_STEP
+from topostore.options import Edges
 from topostore.progress import Progress, silent
 from topostore.rasters.resolution import resolution_notes
 from topostore.rasters.routing import PRESETS, Deviation, FlowParameters, Routes, route

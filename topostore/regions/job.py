@@ -11,8 +11,7 @@ from sqlalchemy import URL, create_engine
 from topostore.addresses import HIDDEN, redact
 from topostore.errors import TopostoreError
 from topostore.extraction.inputs import prepare
-from topostore.extraction.options import ExtractOptions, as_json
-from topostore.grid.options import ReadOptions
+from topostore.options import ExtractOptions, ReadOptions, as_json
 from topostore.progress import silent
 from topostore.spelling import spells_notes
 from topostore.store.catalog import fetch

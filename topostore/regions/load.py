@@ -15,13 +15,12 @@ from sqlalchemy import Engine
 from topostore.cluster.client import open_client, require_dask
 from topostore.crs import horizontal, same_crs
 from topostore.errors import ConflictError, InputError
-from topostore.extraction.inputs import split_options
-from topostore.extraction.options import ExtractOptions
 from topostore.extraction.units import check_unit
 from topostore.files import FilePath
 from topostore.grid import Grid, Layout, read_layout
 from topostore.grid.dem import default_name
 from topostore.grid.sources import Sources, listed
+from topostore.options import ExtractOptions, split_options
 from topostore.progress import Progress, silent
 from topostore.regions.job import Job, UnitResult
 from topostore.regions.plan import Unit, read_units, usual_bytes_per_cell, without_overlaps

@@ -12,11 +12,11 @@ from shapely.geometry.base import BaseGeometry
 
 from topostore.errors import InputError
 from topostore.extraction.memory import USUAL, bytes_per_cell
-from topostore.extraction.options import ExtractOptions
 from topostore.files import FilePath
 from topostore.grid.cell_sizes import cell_sizes
 from topostore.grid.clip import clip_area, clip_window
 from topostore.grid.layout import Layout
+from topostore.options import ExtractOptions
 from topostore.vectors import read_features
 
 _FLOAT64_EXTRA_BYTES = 4

@@ -1,0 +1,97 @@
+"""Loading a DEM into a store."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from affine import Affine
+from sqlalchemy import Engine
+
+from topostore.api.terrain import Terrain
+from topostore.errors import InputError
+from topostore.files import FilePath
+from topostore.options import as_json, shows_options, split_options
+from topostore.progress import Progress, silent
+from topostore.store import regions
+from topostore.store.catalog import check_name, session
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from topostore.grid.dem import Dem
+    from topostore.grid.sources import Sources
+    from topostore.regions.load import RegionLoad
+
+
+class Loading:
+    engine: Engine
+    frames: bool | None
+
+    @shows_options
+    def load(
+        self,
+        dem: "Dem",
+        name: str | None = None,
+        *,
+        transform: Affine | None = None,
+        replace: bool = False,
+        progress: Progress = silent,
+        **options: Any,
+    ) -> Terrain:
+        """Extract a DEM's structures and store them. What was assumed is in the terrain's `notes`.
+
+        Args:
+            dem: Files, an array, an xarray DataArray, an open rasterio dataset or a Terrain.
+            name: The terrain's name. The default is the stem of the DEM's file.
+            transform: Places an array.
+            replace: Whether a terrain of the same name may be replaced.
+            progress: Called with each stage as it begins.
+        """
+        from topostore.extraction.inputs import prepare
+        from topostore.grid.dem import default_name
+        from topostore.store.writing.loader import refuse_taken_name, store_terrain
+
+        reading, extracting = split_options(options)
+        dem = list(dem) if isinstance(dem, Iterator) else dem  # as from Path.glob
+        name = default_name(dem) if name is None else as_name(name)
+        check_name(name)
+        if not replace:
+            with session(self.engine) as connection:
+                refuse_taken_name(connection, name)
+        extraction = prepare(dem, transform, reading, extracting, progress)
+        kept = as_json(reading) | as_json(extracting)
+        store_terrain(self.engine, extraction, name, kept, replace=replace, progress=progress)
+        if replace:
+            regions.mend_regions(self.engine)
+        return Terrain(self.engine, name, self.frames)
+
+    def load_units(
+        self,
+        dem: "Sources",
+        units: FilePath,
+        unit_field: str,
+        name: str | None = None,
+        *,
+        client: "Client | str | None" = None,
+        workers: int | None = None,
+        replace: bool = False,
+        progress: Progress = silent,
+        **options: Any,
+    ) -> "RegionLoad":
+        """Load a region on Dask: one terrain, `<name>_<value>`, for each value of `unit_field`.
+
+        `client` is a Client or a scheduler's address; without one, a local cluster of `workers`
+        processes runs. Stored units are kept. One that fails is in the result's `failed`.
+        """
+        from topostore.regions.load import load_units
+
+        running: dict[str, Any] = {"client": client, "workers": workers, "progress": progress}
+        return load_units(
+            self.engine, dem, units, unit_field, name, replace=replace, **running, **options
+        )
+
+
+def as_name(given: str | Terrain) -> str:
+    if not isinstance(given, str | Terrain):
+        hint = " Give an array's place as transform=." * isinstance(given, Affine)
+        raise InputError(f"A terrain's name must be text, not {type(given).__name__}.{hint}")
+    return given if isinstance(given, str) else given.name
