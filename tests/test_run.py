@@ -33,7 +33,7 @@ class World:
         self.folder = folder
         self.checkout = folder / "my checkout"
         self.checkout.mkdir()
-        for name in ("run", "pyproject.toml"):
+        for name in ("run", "pyproject.toml", "constraints.txt"):
             shutil.copy(ROOT / name, self.checkout)
         (folder / "bin").mkdir()
         for name in ("bash", "cat", "cp", "dirname", "env", "mkdir", "readlink"):

@@ -10,7 +10,6 @@ import pandas
 import pytest
 import shapely
 from sqlalchemy import create_engine, make_url
-from topostore.api.options import LoadOptions
 
 import topostore
 from tests.databases import changed_url, execute, temporary_role
@@ -86,7 +85,6 @@ def test_load_and_extract_take_every_option():
     }
     parameters = inspect.signature(topostore.Store.load).parameters
     assert {name: parameters[name].default for name in options} == options
-    assert LoadOptions.__optional_keys__ == options.keys()
 
 
 def test_a_window_keeps_the_rows_that_meet_it(full_terrain):

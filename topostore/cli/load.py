@@ -43,7 +43,7 @@ def load(
     _print_loaded(terrain.info, as_json)
 
 
-@takes_options(*(name for name in OPTIONS if name not in ("band", "resample")))
+@takes_options(*(name for name in OPTIONS if name not in ("band", "resample")), can_undo=True)
 def reload(name: Name, as_json: Json = False, url: Url = None, **options: Any) -> None:
     """Extract a terrain again from its stored heights. What is not given stays as it was."""
     from topostore.api.store import connect

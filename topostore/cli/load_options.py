@@ -12,8 +12,11 @@ from topostore.options import OPTIONS, READING
 Command = Callable[..., None]
 
 
-def takes_options(*names: str) -> Callable[[Command], Command]:
-    """Give a command these flags. Its `**options` get those that the user gave."""
+def takes_options(*names: str, can_undo: bool = False) -> Callable[[Command], Command]:
+    """Give a command these flags. Its `**options` get those that the user gave.
+
+    With `can_undo`, each switch also has a --no- form.
+    """
 
     def decorate(command: Command) -> Command:
         @wraps(command)
@@ -21,7 +24,7 @@ def takes_options(*names: str) -> Callable[[Command], Command]:
             command(**{k: v for k, v in arguments.items() if k not in names or v is not None})
 
         *own, _ = inspect.signature(command).parameters.values()
-        parameters = [*own, *map(_parameter, names)]
+        parameters = [*own, *(_parameter(name, can_undo) for name in names)]
         given_only.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         given_only.__annotations__ = {one.name: one.annotation for one in parameters}
         return given_only
@@ -29,10 +32,10 @@ def takes_options(*names: str) -> Callable[[Command], Command]:
     return decorate
 
 
-def _parameter(name: str) -> inspect.Parameter:
+def _parameter(name: str, can_undo: bool) -> inspect.Parameter:
     about, flag = OPTIONS[name].metadata, name.replace("_", "-")
     option = typer.Option(
-        f"--{flag}/--no-{flag}" if about["type"] is bool else f"--{flag}",
+        f"--{flag}/--no-{flag}" if can_undo and about["type"] is bool else f"--{flag}",
         metavar=about["metavar"],
         help=about["help"],
         rich_help_panel="What the file does not say" if name in READING else "The way of the water",
