@@ -180,7 +180,7 @@ def test_a_region_answers_across_its_units(region):
         ("--points missing.csv", "Cannot read missing.csv"),
         ("--points g.csv -o g.csv", "that is the input"),
         ("--points g.csv -o out.gpkg", "No point of g.csv has a basin"),
-        ("--points g.csv --min-area 1", "Error: min_area 1 m² is below the stored detail"),
+        ("--points g.csv --min-area 1", "Error: --min-area 1 m² is below the stored detail"),
         ("--points g.csv --snap 5 --expected-area size", "The columns are: name"),
     ],
 )

@@ -40,7 +40,7 @@ def test_an_open_void_is_named_with_what_it_swallows(gap, left, lost, load, data
     z = np.where(GAPS[gap], np.nan, VALLEY)
     terrain = load(z, transform=ORIGIN)
     [note] = [note for note in terrain.notes if "drains into voids" in note]
-    assert note.startswith(f"{lost:,} m²") and "(45, 1" in note and "--holes bridge" in note
+    assert note.startswith(f"{lost:,} m²") and "(45, 1" in note and "holes='bridge'" in note
     assert list(terrain.table("void")["drainage_area"]) == [lost]
     assert any("drains into voids" in note for note in topostore.flow(z, transform=ORIGIN).notes)
     assert terrain.basin_at(MOUTH).area == left

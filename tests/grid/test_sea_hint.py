@@ -14,7 +14,7 @@ LAND = 6 + np.random.default_rng(0).random((40, 40))
 def test_the_hinted_level_takes_all_the_sea_and_no_land(tides, dtype):
     z = LAND.astype(dtype)
     z[:, :10] = np.repeat(tides, 40 // len(tides))[:, None]
-    [level] = re.findall(r"sea_level= (-?\d+(?:\.\d+)?)", " ".join(grid_from_array(z).notes))
+    [level] = re.findall(r"sea_level=(-?\d+(?:\.\d+)?)", " ".join(grid_from_array(z).notes))
     assert grid_from_array(z, options=ReadOptions(sea_level=float(level))).cell_count == 1200
 
 

@@ -29,15 +29,17 @@ def mask_isolated(
 ) -> Counter[float]:
     """Set to NaN the isolated heights that no ground explains, and note the doubtful ones.
 
-    Returns the counts of the stored values that were taken out. `may_have_walls` keeps the high
-    ones, with which programs fence in an array.
+    Returns the counts of the stored values that were taken out. `may_have_walls` keeps a high
+    value with which a program has fenced in an array.
     """
     found: Counter[float] = Counter()
     lows, highs = _outermost(z)
     for _ in range(2):  # a marker at one end may hide one at the other
-        for side in (-1,) if may_have_walls else (-1, 1):
+        for side in (-1, 1):
             levels = lows if side < 0 else highs
             for level in levels[: _markers(levels, encoding, cell_size)]:
+                if may_have_walls and side > 0 and _is_wall(z, level, encoding):
+                    break
                 found[_stored(level, encoding)] += _mask(z, level)
                 lows, highs = lows[lows != level], highs[highs != level]
     for levels in (lows, highs):
@@ -98,6 +100,10 @@ def _least_gap(
         return np.inf
     # Large cells leave large steps between real heights.
     return max(GAP_BELOW_ALL_LAND if level < LOWEST_LAND < ground else TALLEST_CLIFF, cell_size)
+
+
+def _is_wall(z: NDArray[np.floating], level: float, encoding: Encoding) -> bool:
+    return not _is_nines(_stored(level, encoding)) and 4 * np.count_nonzero(z == level) > z.size
 
 
 def _is_nines(value: float) -> bool:
