@@ -18,16 +18,20 @@ RETURNS TABLE (schema text, name text, relation regclass, kind text) LANGUAGE sq
       AND description LIKE 'Saved from topo.%'
 $$;
 
--- The area by which a table's rows are ranked, and the least that is worth drawing, as the side
--- of a square in mm on the map. Both are NULL for a table that is not ranked.
-CREATE OR REPLACE FUNCTION topo._detail(
-    table_name text, OUT measure text, OUT side_mm double precision)
+-- A table's entry in topostore/tables/catalogue.py, which describes the fields.
+CREATE OR REPLACE FUNCTION topo._entry_of(
+    table_name text, OUT kind text, OUT symbols jsonb, OUT shown text, OUT internal boolean,
+    OUT measure text, OUT side_mm double precision, OUT is_tree boolean)
 LANGUAGE sql IMMUTABLE AS $$
-    SELECT min(measure), min(side_mm)
-    FROM (VALUES ('thalweg', 'drainage_area', 3.5), ('ridge', 'dispersal_area', 5),
-                 ('surface_thalweg', 'accumulation', 3.5), ('depression', 'area', 0.8))
-        AS detail (name, measure, side_mm)
-    WHERE name = table_name
+    SELECT entry ->> 'kind', entry -> 'symbols', entry ->> 'shown', (entry -> 'internal')::boolean,
+           entry #>> '{measure,column}', (entry #>> '{measure,side_mm}')::double precision,
+           entry @> '{"measure": {"is_tree": true}}'
+    FROM jsonb_extract_path(topo._catalogue(), table_name) AS entry
+$$;
+
+-- The table whose rows a function gives at a threshold.
+CREATE OR REPLACE FUNCTION topo._pruned_table(function text) RETURNS text LANGUAGE sql IMMUTABLE AS $$
+    SELECT key FROM jsonb_each(topo._catalogue()) WHERE value ->> 'pruned_as' = function
 $$;
 
 -- Trees are numbered largest first, so no scan is needed. Depressions go by volume, which is near.
@@ -37,7 +41,7 @@ DECLARE
     area double precision;
 BEGIN
     EXECUTE format('SELECT %I FROM topo.%I WHERE terrain_id = %s AND id = 1',
-                   (topo._detail(table_name)).measure, table_name, t.id) INTO area;
+                   (topo._entry_of(table_name)).measure, table_name, t.id) INTO area;
     RETURN coalesce(area, 0);
 END $$;
 

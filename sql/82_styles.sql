@@ -1,49 +1,54 @@
--- How each layer looks by default, as rules for topo._qml. Sizes are mm on the map.
+-- The catalogue's symbols, as rules for topo._qml. Sizes are mm on the map.
 
-CREATE OR REPLACE FUNCTION topo._line_rule(colour text, width numeric, width_by text DEFAULT NULL)
-RETURNS jsonb LANGUAGE sql IMMUTABLE AS $$
-    SELECT jsonb_strip_nulls(jsonb_build_object(
-        'shape', 'Line', 'expressions', jsonb_build_object('outlineWidth', width_by),
-        'properties', jsonb_build_object('line_color', colour, 'line_width', width,
-                                         'capstyle', 'round', 'joinstyle', 'round')))
+-- QGIS would read #rrggbbaa as #aarrggbb.
+CREATE OR REPLACE FUNCTION topo._qml_colour(colour text) RETURNS text LANGUAGE sql IMMUTABLE AS $$
+    SELECT CASE WHEN length(colour) = 9 THEN (
+        SELECT string_agg(get_byte(decode(substr(colour, 2), 'hex'), at)::text, ',' ORDER BY at)
+        FROM generate_series(0, 3) AS at) ELSE colour END
 $$;
 
-CREATE OR REPLACE FUNCTION topo._marker_rule(colour text, form text, size numeric, size_by text)
-RETURNS jsonb LANGUAGE sql IMMUTABLE AS $$
-    SELECT jsonb_build_object(
-        'shape', 'Marker', 'expressions', jsonb_build_object('size', size_by),
-        'properties', jsonb_build_object('color', colour, 'name', form, 'size', size,
-                                         'outline_color', '255,255,255,170', 'outline_width', 0.1))
+-- `size_by` is an expression for a marker's size or a line's width. Steps of the golden angle give
+-- the neighbours in a patchwork unlike hues.
+CREATE OR REPLACE FUNCTION topo._rule(t topo.terrain, kind text, symbol jsonb, size_by text DEFAULT NULL)
+RETURNS jsonb LANGUAGE sql STABLE AS $$
+    SELECT jsonb_strip_nulls(CASE kind
+        WHEN 'Point' THEN jsonb_build_object(
+            'shape', 'Marker', 'expressions', jsonb_build_object('size', size_by),
+            'properties', jsonb_build_object('color', topo._qml_colour(colour), 'name', marker, 'size', size,
+                                             'outline_color', '255,255,255,170', 'outline_width', 0.1))
+        WHEN 'MultiPolygon' THEN jsonb_build_object(
+            'shape', 'Fill', 'expressions', jsonb_build_object('fillColor', CASE
+                WHEN shaded_by = 'id' THEN 'color_hsla(("id" * 137) % 360, 55, 62, 110)'
+                WHEN shaded_by <> 'id' THEN format('color_hsla(scale_linear(%s, %s, %s, 130, 15), 45, 60, 120)',
+                                                   shaded_by, t.min_z, t.max_z + 1e-3) END),
+            'properties', jsonb_build_object('color', topo._qml_colour(colour), 'outline_width', size,
+                                             'outline_color', topo._qml_colour(outline), 'joinstyle', 'round'))
+        ELSE jsonb_build_object(
+            'shape', 'Line', 'expressions', jsonb_build_object('outlineWidth', size_by),
+            'properties', jsonb_build_object('line_color', topo._qml_colour(colour), 'line_width', size,
+                                             'capstyle', 'round', 'joinstyle', 'round'))
+    END || jsonb_build_object('label', label, 'filter', coalesce(filter, 'kind = ' || quote_literal(label))))
+    FROM jsonb_to_record(symbol)
+        AS part (colour text, size numeric, label text, filter text, marker text, outline text, shaded_by text)
 $$;
 
-CREATE OR REPLACE FUNCTION topo._fill_rule(
-    colour text, outline text, width numeric, colour_by text DEFAULT NULL)
-RETURNS jsonb LANGUAGE sql IMMUTABLE AS $$
-    SELECT jsonb_strip_nulls(jsonb_build_object(
-        'shape', 'Fill', 'expressions', jsonb_build_object('fillColor', colour_by),
-        'properties', jsonb_build_object('color', colour, 'outline_color', outline,
-                                         'outline_width', width, 'joinstyle', 'round')))
-$$;
-
--- Steps of the golden angle give neighbours unlike hues.
-CREATE OR REPLACE FUNCTION topo._patchwork_rule(outline_width numeric)
-RETURNS jsonb LANGUAGE sql IMMUTABLE AS $$
-    SELECT topo._fill_rule('200,170,120,110', '70,70,70,150', outline_width,
-                           'color_hsla(("id" * 137) % 360, 55, 62, 110)')
+-- A table's first symbol at another size.
+CREATE OR REPLACE FUNCTION topo._resized_rule(table_name text, size numeric, size_by text DEFAULT NULL)
+RETURNS jsonb LANGUAGE sql STABLE AS $$
+    SELECT topo._rule(NULL, kind, (symbols -> 0) || jsonb_build_object('size', size), size_by)
+    FROM topo._entry_of(table_name)
 $$;
 
 -- A symbol that grows with its table's measure. It is smallest at the area `unit`, an expression.
 CREATE OR REPLACE FUNCTION topo._growing_rule(table_name text, unit text, legend_step bigint)
-RETURNS jsonb LANGUAGE sql IMMUTABLE AS $$
-    SELECT CASE table_name
-        WHEN 'depression' THEN topo._marker_rule('0,150,160,200', 'circle',
-            least(1 + 0.3 * legend_step, 4), format('clamp(1.1, 1.1 * %s ^ 0.25, 4)', ratio))
-        ELSE topo._line_rule(
-            CASE table_name WHEN 'thalweg' THEN '#1565c0' WHEN 'ridge' THEN '#b4461e' ELSE '#00838f' END,
-            least(0.1 + 0.1 * legend_step, widest),
-            format('clamp(0.15, 0.17 * %s ^ 0.27, %s)', ratio, widest)) END
-    FROM format('(%I / %s)', (topo._detail(table_name)).measure, unit) AS ratio,
-         CAST(CASE table_name WHEN 'ridge' THEN 0.9 ELSE 1.3 END AS numeric) AS widest
+RETURNS jsonb LANGUAGE sql STABLE AS $$
+    SELECT CASE kind
+        WHEN 'Point' THEN topo._resized_rule(table_name, least(1 + 0.3 * legend_step, largest),
+                                             format('clamp(1.1, 1.1 * %s ^ 0.25, %s)', ratio, largest))
+        ELSE topo._resized_rule(table_name, least(0.1 + 0.1 * legend_step, largest),
+                                format('clamp(0.15, 0.17 * %s ^ 0.27, %s)', ratio, largest)) END
+    FROM topo._entry_of(table_name), format('(%I / %s)', measure, unit) AS ratio,
+         CAST(symbols #> '{0,size}' AS numeric) AS largest
 $$;
 
 CREATE OR REPLACE FUNCTION topo._area_label(area numeric) RETURNS text LANGUAGE sql IMMUTABLE AS $$
@@ -61,13 +66,12 @@ $$;
 CREATE OR REPLACE FUNCTION topo._rules_by_area(t topo.terrain, table_name text)
 RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    detail record := topo._detail(table_name);
-    finest double precision := greatest(t.cell_width * t.cell_height,
-                                        CASE WHEN table_name IN ('thalweg', 'ridge') THEN t.min_area END);
+    entry record := topo._entry_of(table_name);
+    finest double precision := greatest(t.cell_width * t.cell_height, CASE WHEN entry.is_tree THEN t.min_area END);
     coarsest double precision := greatest(
-        finest, topo._largest(t, table_name) / CASE table_name WHEN 'depression' THEN 2 ELSE 20 END);
+        finest, topo._largest(t, table_name) / CASE entry.kind WHEN 'Point' THEN 2 ELSE 20 END);
     unit text := format('clamp(%s, (%s * %s) ^ 2, %s)',
-                        finest, topo._map_scale(t), detail.side_mm / 1000, coarsest);
+                        finest, topo._map_scale(t), entry.side_mm / 1000, coarsest);
 BEGIN
     RETURN (
         WITH bound AS (
@@ -81,93 +85,43 @@ BEGIN
         )
         SELECT jsonb_agg(topo._growing_rule(table_name, unit, step) || jsonb_build_object(
             'label', coalesce('from ' || topo._area_label(low), 'under ' || topo._area_label(high)),
-            'filter', nullif(concat_ws(' AND ', detail.measure || ' >= ' || low,
-                                       detail.measure || ' < ' || high,
+            'filter', nullif(concat_ws(' AND ', entry.measure || ' >= ' || low,
+                                       entry.measure || ' < ' || high,
                                        CASE t.srid WHEN 0 THEN topo._map_scale(t) || ' <= ' || scale END), ''),
             'scale', CASE WHEN t.srid <> 0 THEN scale END
         ) ORDER BY step DESC)
         FROM class, CAST(CASE WHEN high IS NOT NULL
-            THEN ceil(sqrt(coalesce(low, finest)) * 1000 / detail.side_mm) END AS bigint) AS scale);
+            THEN ceil(sqrt(coalesce(low, finest)) * 1000 / entry.side_mm) END AS bigint) AS scale);
 END $$;
 
--- Markers shrink once their mean distance is under 10 mm.
-CREATE OR REPLACE FUNCTION topo._node_rules(t topo.terrain, table_name text)
-RETURNS jsonb LANGUAGE sql IMMUTABLE AS $$
-    SELECT jsonb_agg(
-        topo._marker_rule(colour, form, size, format(
-            '%s * clamp(0.3, %s / %s, 1)', size, ceil(spacing / 0.01), topo._map_scale(t)))
-        || jsonb_build_object('label', label, 'filter', coalesce(filter, format('kind = %L', label))))
-    FROM (VALUES
-        ('thalweg_node', 'head', NULL, '#64b5f6', 'circle', 1.6),
-        ('thalweg_node', 'junction', NULL, '#1565c0', 'circle', 1.8),
-        ('thalweg_node', 'outlet', NULL, '#0d2a5c', 'square', 2.6),
-        ('ridge_node', 'foot', NULL, '#e6a96b', 'circle', 1.4),
-        ('ridge_node', 'junction', NULL, '#b4461e', 'circle', 1.6),
-        ('ridge_node', 'summit', NULL, '#5d1f0a', 'triangle', 3.2),
-        ('surface_node', 'pit', NULL, '#0d47a1', 'circle', 2.4),
-        ('surface_node', 'peak', NULL, '#c62828', 'triangle', 2.8),
-        ('surface_node', 'saddle', NULL, '#2e7d32', 'diamond', 2.4),
-        ('surface_node', 'confluence', NULL, '#4dd0e1', 'circle', 1.3),
-        ('surface_node', 'junction', NULL, '#e6a96b', 'circle', 1.3),
-        ('surface_node', 'outside', NULL, '#0d2a5c', 'square', 2),
-        ('saddle', 'spilling', 'is_spilling', '#2e7d32', 'diamond', 2.6),
-        ('saddle', 'dry', 'NOT is_spilling', '#8d8d8d', 'diamond', 1.8),
-        ('puddle', 'outlet', 'TRUE', '#6a1b9a', 'diamond', 2.4)
-    ) AS node (name, label, filter, colour, form, size),
-    sqrt(t.area / greatest((t.row_counts ->> table_name)::bigint, 1)) AS spacing
-    WHERE name = table_name
-$$;
-
-CREATE OR REPLACE FUNCTION topo._case(rule jsonb, label text, filter text)
-RETURNS jsonb LANGUAGE sql IMMUTABLE AS $$
-    SELECT rule || jsonb_build_object('label', label, 'filter', filter)
-$$;
-
--- NULL for a table that has no geometry.
+-- NULL for a table that has no geometry. Markers shrink once their mean distance is under 10 mm.
 CREATE OR REPLACE FUNCTION topo._style(t topo.terrain, table_name text)
 RETURNS xml LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    entry record := topo._entry_of(table_name);
+    spacing double precision := sqrt(t.area / greatest((t.row_counts ->> table_name)::bigint, 1));
 BEGIN
-    RETURN topo._qml(CASE
-        WHEN (topo._detail(table_name)).measure IS NOT NULL THEN topo._rules_by_area(t, table_name)
-        WHEN table_name IN ('catchment', 'dale', 'hill', 'unit_basin')
-            THEN jsonb_build_array(topo._patchwork_rule(0.08))
-        WHEN table_name IN ('divide', 'dispersal_border')
-            THEN jsonb_build_array(topo._line_rule('#5d4037', 0.2))
-        WHEN table_name = 'surface_ridge' THEN jsonb_build_array(topo._line_rule('#d9822b', 0.15))
-        WHEN table_name = 'surface_shore' THEN jsonb_build_array(topo._line_rule('#37474f', 0.4))
-        WHEN table_name = 'culvert' THEN jsonb_build_array(
-            topo._case(topo._line_rule('#d500f9', 1), 'carries flow', 'carries_flow'),
-            topo._case(topo._line_rule('#616161', 0.7), 'dry', 'NOT carries_flow'))
-        WHEN table_name = 'void' THEN jsonb_build_array(
-            topo._case(topo._fill_rule('120,120,120,90', '#616161', 0.2), 'bridged', 'is_bridged'),
-            topo._case(topo._fill_rule('229,57,53,140', '#b71c1c', 0.2), 'open', 'NOT is_bridged'))
-        WHEN table_name = 'flood_lake' THEN jsonb_build_array(
-            topo._case(topo._fill_rule('30,110,210,190', '#0d47a1', 0.1), 'full', 'is_full'),
-            topo._case(topo._fill_rule('110,195,245,190', '#1e88e5', 0.1), 'filling', 'NOT is_full'))
-        WHEN table_name = 'mesh_element' THEN jsonb_build_array(
-            topo._fill_rule('150,180,120,120', '50,50,50,170', 0.1, format(
-                'color_hsla(scale_linear(z_mean, %s, %s, 130, 15), 45, 60, 120)', t.min_z, t.max_z + 1e-3)))
-        WHEN table_name = 'mesh_breakline' THEN jsonb_build_array(
-            topo._case(topo._line_rule('#1565c0', 0.5), 'thalweg', 'kind = ''thalweg'''),
-            topo._case(topo._line_rule('#b4461e', 0.5), 'ridge', 'kind = ''ridge'''),
-            topo._case(topo._line_rule('#37474f', 0.5), 'outline', 'kind = ''outline'''))
-        ELSE topo._node_rules(t, table_name)
-    END);
+    IF entry.measure IS NOT NULL THEN
+        RETURN topo._qml(topo._rules_by_area(t, table_name));
+    END IF;
+    RETURN topo._qml(jsonb_agg(topo._rule(t, entry.kind, symbol, CASE entry.kind WHEN 'Point' THEN format(
+        '%s * clamp(0.3, %s / %s, 1)', symbol -> 'size', ceil(spacing / 0.01), topo._map_scale(t)) END) ORDER BY place))
+    FROM jsonb_array_elements(entry.symbols) WITH ORDINALITY AS listed (symbol, place);
 END $$;
 
 -- The user chose a saved layer's detail, so all of it is drawn at any scale.
 CREATE OR REPLACE FUNCTION topo._saved_style(layer regclass, kind text)
 RETURNS xml LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    source text := CASE kind WHEN 'thalwegs' THEN 'thalweg' WHEN 'ridges' THEN 'ridge'
-                             WHEN 'surface_streams' THEN 'surface_thalweg' END;
+    source text := topo._pruned_table(kind);
+    measure text := (topo._entry_of(source)).measure;
     smallest double precision;
 BEGIN
-    IF source IS NULL THEN
-        RETURN topo._qml(jsonb_build_array(topo._patchwork_rule(0.35)));
+    IF measure IS NULL THEN
+        RETURN topo._qml(jsonb_build_array(topo._resized_rule('catchment', 0.35)));
     END IF;
-    EXECUTE format('SELECT min(%I) FROM %s', (topo._detail(source)).measure, layer) INTO smallest;
+    EXECUTE format('SELECT min(%I) FROM %s', measure, layer) INTO smallest;
     RETURN topo._qml(jsonb_build_array(topo._growing_rule(source, greatest(smallest / 2, 1e-6)::text, 3)));
 EXCEPTION WHEN undefined_column THEN  -- the table is the user's to alter
-    RETURN topo._qml(jsonb_build_array(topo._line_rule('#1565c0', 0.4)));
+    RETURN topo._qml(jsonb_build_array(topo._resized_rule('thalweg', 0.4)));
 END $$;

@@ -86,9 +86,7 @@ CREATE OR REPLACE FUNCTION topo.save_layer(
 RETURNS text LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
     t topo.terrain := topo._terrain(terrain);
-    geometry_type text := CASE kind
-        WHEN 'thalwegs' THEN 'LineStringZM' WHEN 'ridges' THEN 'LineStringZM'
-        WHEN 'subbasins' THEN 'MultiPolygon' WHEN 'surface_streams' THEN 'LineStringZ' END;
+    geometry_type text := nullif((topo._entry_of(topo._pruned_table(kind))).kind, 'Point');
 BEGIN
     IF terrain IS NULL THEN
         RETURN NULL;

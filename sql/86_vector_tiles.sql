@@ -37,18 +37,17 @@ CREATE OR REPLACE FUNCTION topo._tile_rows(
     t topo.terrain, layer text, within geometry, mm double precision, min_area double precision)
 RETURNS TABLE (id integer, properties jsonb, geom geometry) LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    detail record := topo._detail(layer);
+    entry record := topo._entry_of(layer);
     row_count bigint := t.row_counts ->> layer;
     threshold double precision;
-    is_tree boolean := layer IN ('thalweg', 'ridge');
     fields text;
 BEGIN
     IF coalesce(row_count, 0) = 0 THEN
         RETURN;
-    ELSIF detail.measure IS NOT NULL THEN
-        threshold := least((detail.side_mm * mm) ^ 2, topo._largest(t, layer) / 4);
-        threshold := greatest(threshold, CASE WHEN layer <> 'depression' THEN min_area END,
-                              CASE WHEN is_tree THEN topo._threshold(t, NULL) END);
+    ELSIF entry.measure IS NOT NULL THEN
+        threshold := least((entry.side_mm * mm) ^ 2, topo._largest(t, layer) / 4);
+        threshold := greatest(threshold, CASE WHEN entry.kind <> 'Point' THEN min_area END,
+                              CASE WHEN entry.is_tree THEN topo._threshold(t, NULL) END);
     ELSIF row_count > 4000 AND t.area / row_count < (2 * mm) ^ 2 THEN
         RETURN;
     END IF;
@@ -59,11 +58,11 @@ BEGIN
     RETURN QUERY EXECUTE format(
         'SELECT id, jsonb_build_object(''terrain'', $1, %s), %s FROM topo.%I
          WHERE terrain_id = %s AND geom && $2 AND %s',
-        fields || CASE WHEN is_tree THEN ', ''strahler'', topo.strahler(order_breaks, $3)' ELSE '' END,
-        CASE WHEN is_tree
+        fields || CASE WHEN entry.is_tree THEN ', ''strahler'', topo.strahler(order_breaks, $3)' ELSE '' END,
+        CASE WHEN entry.is_tree
             THEN 'CASE WHEN ST_M(ST_StartPoint(geom)) < $3 THEN topo._cut_head(geom, $3) ELSE geom END'
             ELSE 'geom' END,
-        layer, t.id, coalesce(quote_ident(detail.measure) || ' >= $3', 'true'))
+        layer, t.id, coalesce(quote_ident(entry.measure) || ' >= $3', 'true'))
     USING t.name, within, threshold;
 END $$;
 
@@ -72,14 +71,15 @@ DECLARE
     asked text[] := ARRAY(SELECT DISTINCT btrim(name) FROM unnest(string_to_array(layers, ',')) AS name
                           WHERE btrim(name) <> '' ORDER BY 1);
     known text[];
+    usual text[];
 BEGIN
+    SELECT array_agg(name), array_agg(name) FILTER (WHERE shown = 'at first' AND measure IS NOT NULL)
+    INTO known, usual
+    FROM (SELECT * FROM jsonb_object_keys(topo._catalogue()) AS name, topo._entry_of(name)
+          WHERE kind NOT IN ('raster', 'plain') ORDER BY name COLLATE "C") AS drawn;
     IF asked = '{}' THEN
-        RETURN '{depression, ridge, thalweg}';
-    END IF;
-    known := ARRAY(SELECT relname FROM pg_class JOIN pg_attribute ON attrelid = pg_class.oid
-                   WHERE relnamespace = 'topo'::regnamespace AND relkind = 'p' AND attname = 'geom'
-                   ORDER BY 1);
-    IF NOT asked <@ known THEN
+        RETURN usual;
+    ELSIF NOT asked <@ known THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('Unknown layer %L', (SELECT min(name) FROM unnest(asked) AS name
                                                   WHERE name <> ALL (known))),

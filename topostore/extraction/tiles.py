@@ -23,7 +23,7 @@ def grid_row_table(grid: Grid) -> Table:
 
 
 def height_tiles(grid: Grid) -> Table:
-    return _tile_table(grid, grid.heights, HEIGHT_NODATA)
+    return raster_table(grid, grid.heights, HEIGHT_NODATA)
 
 
 def bridge_tiles(grid: Grid, cells: Array) -> Table:
@@ -38,18 +38,18 @@ def tile_ids(grid: Grid, cells: Array) -> Array:
 
 
 def direction_tiles(grid: Grid, flow: Flow) -> Table:
-    return _tile_table(grid, DIRECTION_CODES[flow.direction[1:-1, 1:-1]], DIRECTION_NODATA)
+    return raster_table(grid, DIRECTION_CODES[flow.direction[1:-1, 1:-1]], DIRECTION_NODATA)
 
 
-def _tile_table(grid: Grid, values: Array, nodata: float) -> Table:
-    """Tiles with no valid cell are left out."""
+def raster_table(grid: Grid, values: Array, nodata: float | None) -> Table:
+    """A value for each cell of the grid. Tiles in which the grid has no data are left out."""
     tops, lefts = (np.arange(0, length, TILE_SIZE) for length in grid.shape)
     is_empty = [np.isnan(grid.heights[top : top + TILE_SIZE]).all(axis=0) for top in tops]
     index = np.flatnonzero(~np.logical_and.reduceat(is_empty, lefts, axis=1))
     return _tiles(grid, values, nodata, index + 1)
 
 
-def _tiles(grid: Grid, values: Array, nodata: float, ids: Array) -> Table:
+def _tiles(grid: Grid, values: Array, nodata: float | None, ids: Array) -> Table:
     corners = np.column_stack(np.divmod(ids - 1, _tiles_across(grid))) * TILE_SIZE
     return {"id": ids, "rast": Tiles(values, corners, grid.transform, nodata)}
 

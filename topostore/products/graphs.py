@@ -9,11 +9,11 @@ import shapely
 
 from topostore.errors import NotFoundError
 from topostore.store.reading.queries import Reader, as_number
+from topostore.store.reading.trees import end_nodes
 from topostore.tables.orders import strahler
 from topostore.tables.rows import Rows
 
 Structure = Literal["thalwegs", "ridges", "depressions", "surface"]
-STRUCTURES: tuple[Structure, ...] = get_args(Structure)
 
 TableSource = Callable[[str], Rows]
 Attributes = dict[str, Any]
@@ -26,7 +26,7 @@ _TREES = {
 
 
 def check_structure(structure: str, stored: list[str]) -> None:
-    if structure not in (valid := [name for name in STRUCTURES if name in stored]):
+    if structure not in (valid := [name for name in get_args(Structure) if name in stored]):
         raise NotFoundError(f"There is no graph {structure!r}. Choose from: {', '.join(valid)}.")
 
 
@@ -62,8 +62,7 @@ def _pruned_graph(reader: Reader, structure: str, min_area: float) -> nx.DiGraph
         return _surface_streams(reader, min_area)
     links, onward, tip = _TREES[structure]
     reaches = reader.call(structure, min_area)
-    query = f"SELECT id, to_node_id FROM topo.{links} WHERE terrain_id = %s AND id = ANY (%s)"
-    ends = dict(reader.connection.execute(query, [reader.terrain.id, reaches["id"].tolist()]))
+    ends = end_nodes(reader, links, reaches["id"].tolist())
     starts = {getattr(reach, onward): ends[reach.id] for reach in reaches}
 
     nodes = reader.table(f"{links}_node")

@@ -1,7 +1,7 @@
 """Installing the `topo` schema and keeping it up to date.
 
-Tables change by the Alembic revisions in migrations/. Functions are the files in sql/, applied
-again whenever they differ from what the database has.
+Tables change by the Alembic revisions in migrations/. Functions are the files in sql/ and the
+catalogue of tables, applied again whenever they differ from what the database has.
 """
 
 import hashlib
@@ -16,6 +16,7 @@ from sqlalchemy.exc import DBAPIError
 
 from topostore.errors import ServerError
 from topostore.store.connection import translated_errors
+from topostore.tables.catalogue import catalogue_json
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries both folders inside the package; a checkout has them beside it.
@@ -47,6 +48,11 @@ SELECT 'DROP ROUTINE ' || string_agg(oid::regprocedure::text, ', ') FROM pg_proc
 WHERE pronamespace = 'topo'::regnamespace AND starts_with(proname, '_')
   AND NOT EXISTS (SELECT FROM pg_depend WHERE refclassid = 'pg_proc'::regclass
                   AND refobjid = pg_proc.oid)
+"""
+
+_CATALOGUE = """
+CREATE OR REPLACE FUNCTION topo._catalogue() RETURNS jsonb LANGUAGE sql IMMUTABLE
+AS $$ SELECT $json${}$json$::jsonb $$
 """
 
 _DESCRIPTION = """
@@ -143,7 +149,7 @@ def latest_revision() -> str:
 @cache
 def _functions_digest() -> str:
     sources = (path.read_text(encoding="utf-8") for path in sorted(FUNCTIONS.glob("*.sql")))
-    return hashlib.sha256("\0".join(sources).encode()).hexdigest()
+    return hashlib.sha256("\0".join([catalogue_json(), *sources]).encode()).hexdigest()
 
 
 def _own_version() -> str:
@@ -240,6 +246,7 @@ def _migrate(connection: Connection) -> None:
 def _apply_functions(connection: Connection) -> None:
     if drop := connection.scalar(text(_DROP_UNUSED_PRIVATE_FUNCTIONS)):
         run_script(connection, drop)
+    run_script(connection, _CATALOGUE.format(catalogue_json()))
     run_folder(connection, FUNCTIONS)
     run_script(connection, "DELETE FROM topo._functions")
     connection.execute(

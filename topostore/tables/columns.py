@@ -70,8 +70,10 @@ class Tiles:
     values: NDArray[Any]
     corners: NDArray[np.int64]
     transform: Affine
-    nodata: float
-    """What the store holds in place of NaN."""
+    nodata: float | None
+    """What the store holds in place of NaN and of masked cells."""
+    pixel_type: str | None = None
+    """PostGIS's name, if the type of `values` does not tell it: 2BUI or 4BUI."""
 
     def __len__(self) -> int:
         return len(self.corners)

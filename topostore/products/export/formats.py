@@ -8,7 +8,7 @@ from sqlalchemy import Engine
 
 from topostore.errors import InputError
 from topostore.files import FilePath, Inputs, check_targets, written_whole
-from topostore.products.export.layers import Layers
+from topostore.products.export.contents import Contents
 from topostore.spelling import spells_notes
 from topostore.store.catalog import StoredInputs
 from topostore.store.reading.queries import Reader, as_names, as_optional, reading
@@ -60,14 +60,14 @@ def export(
 def _write_features(
     reader: Reader, path: Path, result: Export, min_area: float | None, names: list[str]
 ) -> None:
-    layers = Layers(reader, min_area)
-    chosen = layers.chosen(names)
-    if min_area is not None and (whole := [name for name in chosen if not layers.is_pruned(name)]):
+    contents = Contents(reader, min_area)
+    chosen = contents.chosen(names)
+    if min_area is not None and (whole := [one for one in chosen if not contents.is_pruned(one)]):
         result.notes.append(f"--min-area does not prune {', '.join(whole)}.")
     if (format_name := check_format(path)) != "GeoPackage":
-        chosen = [_only(chosen or layers.answers[:1], format_name)]
-    for name in chosen or layers.default():
-        rows, kind, description = layers.read(name)
+        chosen = [_only(chosen or contents.functions[:1], format_name)]
+    for name in chosen or contents.default():
+        rows, kind, description = contents.read(name)
         result.notes += write_layer(path, rows, name, kind=kind, description=description)
         result.counts[name] = len(rows)
 

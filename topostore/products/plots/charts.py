@@ -23,19 +23,13 @@ from topostore.products.plots.style import (
     rounded,
 )
 from topostore.spelling import option
-from topostore.store.reading.queries import Reader, select
+from topostore.store.reading.queries import Reader
+from topostore.store.reading.trees import largest_tributaries
 from topostore.tables.rows import Rows
 
 CONCAVITY = 0.45
 MOST_TRIBUTARIES = 12
 _HORTON_SOURCES = 20_000  # the default threshold is at least this part of the area
-
-_PROFILE = "SELECT * FROM topo.profile(%s, %s, %s)"
-_TRIBUTARIES = """
-SELECT id FROM topo.thalweg
-WHERE terrain_id = %s AND downstream_id BETWEEN %s AND %s AND id > %s
-ORDER BY drainage_area DESC, id LIMIT %s
-"""
 
 
 def draw_profile(page: Page, reader: Reader, options: PlotOptions) -> str:
@@ -47,7 +41,7 @@ def draw_profile(page: Page, reader: Reader, options: PlotOptions) -> str:
         raise InputError(
             f"The point is on no stored thalweg. Give {option('snap')} to move it there."
         )
-    stem = _profile(reader, basin.thalweg_id)
+    stem = reader.call("profile", basin.thalweg_id, CONCAVITY)
     if options.point is not None:
         stem = _above(stem, basin.area)
     metres, unit = length_unit(stem["distance"][-1] / 3)
@@ -89,11 +83,6 @@ def draw_profile(page: Page, reader: Reader, options: PlotOptions) -> str:
     return f"{reader.terrain.name}: the main stem of a basin of {area_text(basin.area)}"
 
 
-def _profile(reader: Reader, link: int) -> Rows:
-    terrain = reader.terrain
-    return select(reader.connection, terrain, _PROFILE, [terrain.name, link, CONCAVITY])
-
-
 def _moved(profile: Rows, distance: float, chi: float) -> Rows:
     moved = {"distance": profile["distance"] + distance, "chi": profile["chi"] + chi}
     return Rows(profile.arrays | moved)
@@ -108,11 +97,10 @@ def _above(stem: Rows, area: float) -> Rows:
 def _tributaries(reader: Reader, stem: Rows) -> list[Rows]:
     """The largest, each measured from the stem's outlet. A stem's links have consecutive ids."""
     first, last = int(stem["link_id"].min()), int(stem["link_id"].max())
-    parameters = [reader.terrain.id, first, last, last, MOST_TRIBUTARIES]
     vertex = {(point.x, point.y): at for at, point in enumerate(stem["geom"])}
     branches = []
-    for (link,) in reader.connection.execute(_TRIBUTARIES, parameters).fetchall():
-        branch = _profile(reader, link)
+    for link in largest_tributaries(reader, first, last, MOST_TRIBUTARIES):
+        branch = reader.call("profile", link, CONCAVITY)
         mouth = branch["geom"][0]
         if (at := vertex.get((mouth.x, mouth.y))) is not None:
             branches.append(_moved(branch, stem["distance"][at], stem["chi"][at]))

@@ -15,38 +15,14 @@ from matplotlib.lines import Line2D
 from topostore.products.plots.options import PlotOptions
 from topostore.products.plots.page import Page
 from topostore.products.plots.style import FAINT, INK, RIDGE, SADDLE, open_frame
-from topostore.store.reading.queries import Reader, as_id, select
+from topostore.store.reading import hierarchy as stored
+from topostore.store.reading.queries import Reader, as_id
 from topostore.tables.rows import Rows
 
 _VOLUMES = LinearSegmentedColormap.from_list("volumes", ["#b5e0ea", "#3d9fd0", "#08306b"])
 
 _LEAVES_PER_TREE = 4
 _SHALLOWEST = 0.005  # of the first tree's depth: anything less would not show
-
-_FIRST_TREES = """
-SELECT 1, coalesce(max(last_id), 0) FROM (
-    SELECT last_id FROM topo.depression WHERE terrain_id = %s AND parent_id IS NULL
-    ORDER BY id LIMIT %s) AS largest
-"""
-# A leaf is gained by each root, and by each smaller child, which follows its sibling's subtree.
-_LARGEST = """
-WITH branch AS (
-    SELECT id, parent_id FROM topo.depression
-    WHERE terrain_id = %(terrain)s AND id BETWEEN %(first)s AND %(last)s AND volume > 0
-      AND (id = %(first)s OR parent_id IS NULL OR id <> parent_id + 1)
-      AND depth >= %(shallowest)s * (SELECT depth FROM topo.depression
-                                     WHERE terrain_id = %(terrain)s AND id = %(first)s)
-    ORDER BY volume DESC, id LIMIT %(leaves)s
-)
-SELECT id, last_id, pit_z, spill_z, volume FROM topo.depression
-WHERE terrain_id = %(terrain)s AND id >= %(first)s
-  AND id IN (SELECT id FROM branch UNION SELECT parent_id + 1 FROM branch WHERE id <> %(first)s)
-ORDER BY id
-"""
-_ROOTS = """
-SELECT id, coalesce(spills_into_id, 0) AS spills_into_id FROM topo.depression
-WHERE terrain_id = %s AND parent_id IS NULL ORDER BY id
-"""
 
 
 @dataclass
@@ -70,15 +46,10 @@ class _Node:
 def draw_hierarchy(page: Page, reader: Reader, options: PlotOptions) -> str:
     terrain, chosen = reader.terrain, options.depression_id
     if chosen is None:
-        trees = -(-options.leaves // _LEAVES_PER_TREE)
-        first, last = next(reader.connection.execute(_FIRST_TREES, [terrain.id, trees]))
+        first, last = stored.ids_of_largest_trees(reader, -(-options.leaves // _LEAVES_PER_TREE))
     else:
-        query = "SELECT id, last_id FROM topo._depression(topo._terrain(%s, ''), %s)"
-        asked = [terrain.name, as_id(chosen, "depression_id")]
-        first, last = next(reader.connection.execute(query, asked))
-    limits = {"terrain": terrain.id, "first": first, "last": last, "leaves": int(options.leaves)}
-    limits["shallowest"] = _SHALLOWEST
-    rows = select(reader.connection, terrain, _LARGEST, limits)  # type: ignore[arg-type]
+        first, last = stored.ids_within(reader, as_id(chosen, "depression_id"))
+    rows = stored.largest_branches(reader, first, last, int(options.leaves), _SHALLOWEST)
     if not rows:
         page.say_instead("No depression holds any water.")
         return terrain.name
@@ -151,7 +122,7 @@ def _draw_trees(axes: Axes, nodes: list[_Node], width: float) -> list[Line2D]:
 
 def _receivers(reader: Reader, roots: list[_Node]) -> list[_Node | None]:
     """For each drawn tree, the first other one that its overflow reaches."""
-    outermost = select(reader.connection, reader.terrain, _ROOTS, [reader.terrain.id])
+    outermost = stored.overflows(reader)
     ids = outermost["id"]
     tree_of_leaf = np.append(0, ids)[np.searchsorted(ids, outermost["spills_into_id"], "right")]
     onward = dict(zip(ids.tolist(), tree_of_leaf.tolist(), strict=True))

@@ -21,6 +21,7 @@ from topostore.products.plots.waters import draw_flood, draw_lakes, draw_saddles
 from topostore.store.catalog import terrain_info
 from topostore.store.reading.grid import stored_grid
 from topostore.store.reading.queries import Reader
+from topostore.tables.catalogue import CATALOGUE
 
 BYTES_PER_CELL = 20
 
@@ -64,9 +65,9 @@ def draw_basin(page: Page, reader: Reader, options: PlotOptions) -> str:
 def _layers(reader: Reader, options: PlotOptions, usual: tuple[str, ...]) -> list[str]:
     """By default those that are stored. One that is asked for must be."""
     if options.layers is None:
-        return [name for name in usual if MAP_LAYERS[name] in reader.terrain.layers]
+        return [name for name in usual if MAP_LAYERS[name] in reader.terrain.row_counts]
     for name in options.layers:
-        terrain_info(reader.connection, reader.terrain.name, MAP_LAYERS[name])
+        terrain_info(reader.connection, reader.terrain.name, CATALOGUE[MAP_LAYERS[name]].group)
     return list(options.layers)
 
 
@@ -102,15 +103,15 @@ def _draw_terrain(
         return max(usual, least) if given is None else given
 
     legend = []
-    for name, network, given, source in (
+    for name, pen, given, source in (
         ("thalwegs", THALWEGS, options.min_area, _THALWEG_SOURCE),
         ("ridges", RIDGES, options.min_dispersal_area, _RIDGE_SOURCE),
     ):
         if name in layers:
             least = threshold(given, source, reader.terrain.min_area)
-            _check_detail(reader, least)
+            reader.check_threshold(float(least))
             scale = min(1, options.width / 7.2) ** 0.5
-            legend.append(draw_network(axes, reader, network, window, least, scale))
+            legend.append(draw_network(axes, reader, pen, window, least, scale))
     least, waters = threshold(options.min_lake_area, _SMALLEST_LAKE, 0), []
     if "lakes" in layers:
         waters += draw_lakes(axes, reader, grid, window, least)
@@ -119,11 +120,6 @@ def _draw_terrain(
     if "saddles" in layers:
         waters += draw_saddles(axes, reader, window, least)
     return axes, [*legend, waters]
-
-
-def _check_detail(reader: Reader, min_area: float) -> None:
-    query = "SELECT topo._threshold(topo._terrain(%s, ''), %s)"
-    reader.connection.execute(query, [reader.terrain.name, float(min_area)])
 
 
 def _draw_legend(page: Page, groups: list[list[Artist]]) -> None:

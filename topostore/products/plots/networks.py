@@ -8,47 +8,36 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from psycopg.sql import SQL, Identifier
 
 from topostore.kernels.compiled import Array
 from topostore.products.plots.frame import Window
-from topostore.products.plots.style import RIDGE, THALWEG, area_text, rounded
+from topostore.products.plots.style import area_text, rounded
 from topostore.store.reading.queries import Reader
+from topostore.store.reading.trees import measured_lines
+from topostore.tables.catalogue import CATALOGUE
 
 _WIDTH_STEP = 0.1  # points
 _LEAST_RANGE = 100  # of areas between the thinnest line and the thickest
 
-_LINKS = """
-SELECT ST_AsBinary(geom) FROM topo.{table}
-WHERE terrain_id = %s AND {area} >= %s AND geom && ST_MakeEnvelope(%s, %s, %s, %s, %s) ORDER BY id
-"""
 
-
-class Network(NamedTuple):
+class Pen(NamedTuple):
     table: str
-    area: str
-    """The column whose value along a line is its M."""
     label: str
-    colour: str
     thinnest: float
     thickest: float
     zorder: int
 
 
-THALWEGS = Network("thalweg", "drainage_area", "Thalweg draining", THALWEG, 0.4, 2.4, 4)
-RIDGES = Network("ridge", "dispersal_area", "Ridge shedding onto", RIDGE, 0.3, 1.6, 2)
+THALWEGS = Pen("thalweg", "Thalweg draining", 0.4, 2.4, 4)
+RIDGES = Pen("ridge", "Ridge shedding onto", 0.3, 1.6, 2)
 
 
 def draw_network(
-    axes: Axes, reader: Reader, network: Network, window: Window, threshold: float, scale: float
+    axes: Axes, reader: Reader, pen: Pen, window: Window, threshold: float, scale: float
 ) -> list[Artist]:
     """Draw the points whose area reaches `threshold`, `scale` times as thick. Returns a legend."""
-    terrain = reader.terrain
-    query = SQL(_LINKS).format(table=Identifier(network.table), area=Identifier(network.area))
-    rows = reader.connection.execute(
-        query, [terrain.id, threshold, *window.bounds, terrain.srid], binary=True
-    )
-    lines = shapely.from_wkb(np.array([wkb for (wkb,) in rows], object))
+    table = CATALOGUE[pen.table]
+    lines, colour = measured_lines(reader, table, threshold, window.bounds), table.plot_colour
     vertices, line = shapely.get_coordinates(lines, include_m=True, return_index=True)
     area = vertices[:, 2]
     starts = np.flatnonzero((line[:-1] == line[1:]) & (area[:-1] >= threshold))
@@ -59,17 +48,17 @@ def draw_network(
     def width(of: Array | float) -> Array:
         span = np.log(max(most / least, _LEAST_RANGE))
         part = (np.log(np.maximum(of, least) / least) / span) ** 1.5
-        points = network.thinnest + part * (network.thickest - network.thinnest)
+        points = pen.thinnest + part * (pen.thickest - pen.thinnest)
         return scale * _WIDTH_STEP * np.round(points / _WIDTH_STEP)
 
     pieces, widths = _pieces(_smoothed(vertices[:, :2], line), starts, width(area[starts]))
-    look = {"colors": network.colour, "capstyle": "round", "joinstyle": "round"}
-    drawn = LineCollection(pieces, linewidths=widths, zorder=network.zorder, **look)
-    drawn.set_gid(f"{network.table}s")
+    look = {"colors": colour, "capstyle": "round", "joinstyle": "round"}
+    drawn = LineCollection(pieces, linewidths=widths, zorder=pen.zorder, **look)
+    drawn.set_gid(f"{pen.table}s")
     axes.add_collection(drawn, autolim=False)
     samples = {least, *(max(rounded(size), least) for size in (np.sqrt(least * most), most))}
     return [
-        Line2D([], [], c=network.colour, lw=width(size), label=f"{network.label} {area_text(size)}")
+        Line2D([], [], c=colour, lw=width(size), label=f"{pen.label} {area_text(size)}")
         for size in sorted(samples)
     ]
 

@@ -9,13 +9,13 @@ from topostore.errors import InputError, LimitError
 from topostore.spelling import option
 
 MAP_LAYERS = {
-    "thalwegs": "thalwegs",
-    "ridges": "ridges",
-    "lakes": "depressions",
-    "saddles": "depressions",
-    "flood": "flood",
+    "thalwegs": "thalweg",
+    "ridges": "ridge",
+    "lakes": "depression",
+    "saddles": "saddle",
+    "flood": "flood_lake",
 }
-"""What a map can show, and the stored layer that each needs."""
+"""What a map can show, and the table that each is drawn from."""
 
 MAX_PIXELS_ACROSS = 10_000
 

@@ -4,10 +4,13 @@ import math
 
 from matplotlib.axes import Axes
 
-# Blue against vermilion stays distinct with any common colour blindness.
-THALWEG, RIDGE = "#0b559f", "#c8480c"
-LAKE, SHORE, FLOOD = "#8fd0ee", "#2b8cc4", "#2a9fd6"
-SADDLE, INK, FAINT = "#ffd21f", "#222222", "#9a9a9a"
+from topostore.tables.catalogue import CATALOGUE
+
+THALWEG, RIDGE, LAKE, FLOOD, SADDLE = (
+    str(CATALOGUE[table].plot_colour)
+    for table in ("thalweg", "ridge", "depression", "flood_lake", "saddle")
+)
+SHORE, INK, FAINT = "#2b8cc4", "#222222", "#9a9a9a"
 
 SETTINGS = {
     "font.size": 8,

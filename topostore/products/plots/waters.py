@@ -16,26 +16,10 @@ from topostore.kernels.lakes import spread_lakes
 from topostore.products.plots.frame import Window
 from topostore.products.plots.style import FLOOD, INK, LAKE, SADDLE, SHORE, area_text, number
 from topostore.store.reading.cells import centred_cells, stored_culverts
-from topostore.store.reading.queries import Reader, select
+from topostore.store.reading.hierarchy import flood_lakes, outermost_pits, spilling_saddles
+from topostore.store.reading.queries import Reader
 
 MOST_SADDLES = 30
-
-_OUTERMOST = """
-SELECT ST_X(geom) AS x, ST_Y(geom) AS y, spill_z FROM topo.depression
-WHERE terrain_id = %s AND parent_id IS NULL AND area >= %s AND depth > 0
-"""
-_SADDLES = """
-SELECT ST_X(s.geom) AS x, ST_Y(s.geom) AS y
-FROM topo.depression AS d
-JOIN topo.saddle AS s ON s.terrain_id = d.terrain_id AND s.id = d.saddle_id
-WHERE d.terrain_id = %s AND parent_id IS NULL AND area >= %s
-  AND s.geom && ST_MakeEnvelope(%s, %s, %s, %s, %s)
-ORDER BY volume DESC, d.id LIMIT %s
-"""
-_FLOOD = """
-SELECT geom FROM topo.flood_lake
-WHERE terrain_id = %s AND area >= %s AND geom && ST_MakeEnvelope(%s, %s, %s, %s, %s)
-"""
 
 
 def polygon_patch(polygons: Any, **look: Any) -> PathPatch:
@@ -53,7 +37,7 @@ def draw_lakes(
 ) -> list[Artist]:
     """The outermost depressions, full."""
     connection, terrain = reader.connection, reader.terrain
-    found = select(connection, terrain, _OUTERMOST, [terrain.id, min_area])
+    found = outermost_pits(reader, min_area)
     if not found:
         return []
     pits, full = centred_cells(terrain, found["x"], found["y"]), np.full(len(found), np.inf)
@@ -66,10 +50,8 @@ def draw_lakes(
 
 
 def draw_flood(axes: Axes, reader: Reader, window: Window, min_area: float) -> list[Artist]:
-    terrain = reader.terrain
-    parameters = [terrain.id, min_area, *window.bounds, terrain.srid]
-    lakes = select(reader.connection, terrain, _FLOOD, parameters)["geom"]
-    label = f"Lake after {number(terrain.options['flood']['runoff'])} m of runoff"
+    lakes = flood_lakes(reader, min_area, window.bounds)["geom"]
+    label = f"Lake after {number(reader.terrain.options['flood']['runoff'])} m of runoff"
     return _draw_water(axes, lakes, "flood", label, fc=FLOOD, ec=FLOOD, zorder=3.5)
 
 
@@ -81,10 +63,7 @@ def _draw_water(axes: Axes, lakes: Array, name: str, label: str, **look: Any) ->
 
 
 def draw_saddles(axes: Axes, reader: Reader, window: Window, min_area: float) -> list[Artist]:
-    """Those of the outermost depressions that hold most."""
-    terrain = reader.terrain
-    parameters = [terrain.id, min_area, *window.bounds, terrain.srid, MOST_SADDLES]
-    found = select(reader.connection, terrain, _SADDLES, parameters)
+    found = spilling_saddles(reader, min_area, window.bounds, MOST_SADDLES)
     if not found:
         return []
     label = "Spilling saddle" + f" ({MOST_SADDLES} largest)" * (len(found) == MOST_SADDLES)

@@ -1,13 +1,11 @@
 """A stored terrain's grid, read back from its tiles."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from affine import Affine
 from numpy.typing import NDArray
-from psycopg.sql import SQL, Identifier
 from pyproj import CRS
 
 from topostore.extraction.geometry import cell_centres
@@ -15,11 +13,8 @@ from topostore.grid.memory import check_size
 from topostore.grid.model import Grid, Guides
 from topostore.grid.outside import closed_edge, find_edge, outer_shore
 from topostore.store.catalog import Connection, TerrainInfo
-from topostore.store.raster_wkb import tile_values
 from topostore.store.reading.cells import stored_coast, stored_culvert_lines, stored_culverts
-from topostore.tables.columns import TILE_SIZE
-
-Window = tuple[slice, slice]
+from topostore.store.reading.rasters import read_window
 
 
 def stored_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: float = 8) -> Grid:
@@ -27,7 +22,7 @@ def stored_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: fl
 
     Call it in the transaction that found `terrain`.
     """
-    grid = _grid(connection, terrain, bytes_per_cell, "height_tile", "bridge_tile")
+    grid = _grid(connection, terrain, bytes_per_cell, bridged=True)
     if terrain.options.get("edges") != "closed":
         return grid
     return replace(grid, edge=closed_edge(grid.z, grid.edge, stored_coast(connection, terrain)))
@@ -35,7 +30,7 @@ def stored_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: fl
 
 def measured_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: float = 8) -> Grid:
     """The DEM as it was read, with all that routing it again needs."""
-    grid = _grid(connection, terrain, bytes_per_cell, "height_tile")
+    grid = _grid(connection, terrain, bytes_per_cell, bridged=False)
     if terrain.format > 1:
         coast = stored_coast(connection, terrain)
     elif "sea_level" in terrain.options and "clip" not in terrain.options:
@@ -63,23 +58,17 @@ def measured_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: 
 def _sinks(connection: Connection, terrain: TerrainInfo) -> NDArray[np.int64]:
     """The cells that drain nowhere, although water cannot leave the data there."""
     edge = stored_grid(connection, terrain).edge
-    is_end = np.zeros_like(edge)
-    for window, codes in _tiles(connection, terrain, "direction_tile"):
-        is_end[window] = codes == 0
+    is_end = np.ma.filled(_framed(connection, terrain, "direction_tile") == 0, False)
     return np.flatnonzero(is_end > edge)
 
 
 def _grid(
-    connection: Connection, terrain: TerrainInfo, bytes_per_cell: float, *tables: str
+    connection: Connection, terrain: TerrainInfo, bytes_per_cell: float, *, bridged: bool
 ) -> Grid:
     check_size(terrain.name, (terrain.height, terrain.width), bytes_per_cell)
-    z = None
-    for table in tables:
-        for window, heights in _tiles(connection, terrain, table):
-            if z is None:
-                z = np.full((terrain.height + 2, terrain.width + 2), np.nan, heights.dtype)
-            z[window] = heights
-    assert z is not None, "every terrain has a cell"
+    z = _framed(connection, terrain, "height_tile")
+    if bridged:
+        _framed(connection, terrain, "bridge_tile", onto=z)
     query = """SELECT cell_width, cell_height, cell_area FROM topo.grid_row
                WHERE terrain_id = %s ORDER BY id"""
     rows = np.array(connection.execute(query, [terrain.id], binary=True).fetchall())
@@ -94,14 +83,8 @@ def _grid(
     return Grid(z, edge, transform, crs, dx, dy, cell_area, holes=holes, **origin)
 
 
-def _tiles(
-    connection: Connection, terrain: TerrainInfo, table: str
-) -> Iterator[tuple[Window, NDArray[Any]]]:
-    """Each tile's place in the framed grid, and its cells."""
-    query = SQL("SELECT id, ST_AsBinary(rast) FROM topo.{} WHERE terrain_id = %s")
-    across = -(-terrain.width // TILE_SIZE)
-    with connection.cursor(binary=True) as cursor:
-        for tile_id, wkb in cursor.stream(query.format(Identifier(table)), [terrain.id]):
-            values = tile_values(wkb)
-            top, left = (TILE_SIZE * index + 1 for index in divmod(tile_id - 1, across))
-            yield np.s_[top : top + values.shape[0], left : left + values.shape[1]], values
+def _framed(
+    connection: Connection, terrain: TerrainInfo, table: str, onto: NDArray[Any] | None = None
+) -> NDArray[Any]:
+    rows, columns = range(-1, terrain.height + 1), range(-1, terrain.width + 1)
+    return read_window(connection, terrain, table, rows, columns, onto=onto)

@@ -1,6 +1,6 @@
 """Answers of the SQL functions and rows of the tables, as numpy columns and shapely geometries."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,14 +17,16 @@ from sqlalchemy import Engine
 from topostore.crs import horizontal
 from topostore.errors import InputError, NotFoundError
 from topostore.store.catalog import Connection, TerrainInfo, session, terrain_info
+from topostore.tables.catalogue import CATALOGUE
 from topostore.tables.rows import Rows
 
 _DTYPES = {"bool": bool, "int2": np.int64, "int4": np.int64, "int8": np.int64, "float8": float}
-_FEATURE_TABLES = """
-SELECT relname, obj_description(c.oid, 'pg_class') FROM pg_class c
-JOIN pg_attribute ON attrelid = c.oid AND attname = 'geom'
-WHERE relnamespace = 'topo'::regnamespace AND relkind = 'p' ORDER BY c.oid
+_TABLE_COMMENTS = """
+SELECT relname, obj_description(oid, 'pg_class') FROM pg_class
+WHERE relnamespace = 'topo'::regnamespace AND relname = ANY (%s) ORDER BY oid
 """
+
+Parameters = Sequence[Any] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,18 @@ class Reader:
     connection: Connection
     terrain: TerrainInfo
 
+    def select(self, query: str | Composed, parameters: Parameters) -> Rows:
+        return select(self.connection, self.terrain, query, parameters)
+
     def call(self, function: str, *arguments: Any) -> Rows:
         """The answer of `topo.<function>(name, *arguments)`."""
         marks = SQL(", ").join([Placeholder()] * (1 + len(arguments)))
         query = SQL("SELECT * FROM {}({})").format(Identifier("topo", function), marks)
-        return select(self.connection, self.terrain, query, [self.terrain.name, *arguments])
+        return self.select(query, [self.terrain.name, *arguments])
 
     def table(self, table: str, bounds: Sequence[float] | None = None) -> Rows:
         """The terrain's rows of a table that holds no rasters: all, or those in a window."""
-        tables = [name for name in self.terrain.row_counts if not name.endswith("_tile")]
+        tables = [name for name in self.terrain.row_counts if CATALOGUE[name].kind != "raster"]
         if table not in tables:
             raise NotFoundError(
                 f"The terrain {self.terrain.name!r} has no table {table!r} of rows. "
@@ -50,22 +55,31 @@ class Reader:
             )
         window, parameters = "", list[float]([self.terrain.id])
         if bounds is not None:
-            if table not in self.feature_tables():
+            if not CATALOGUE[table].has_geometry:
                 raise InputError(f"The table {table!r} has no geometries. Leave out bounds.")
             window = "AND ST_Intersects(geom, ST_MakeEnvelope(%s, %s, %s, %s, %s))"
             parameters += [*_as_bounds(bounds), self.terrain.srid]
         query = SQL("SELECT * FROM {} WHERE terrain_id = %s {} ORDER BY id")
         composed = query.format(Identifier("topo", table), SQL(window))
-        return select(self.connection, self.terrain, composed, parameters)
+        return self.select(composed, parameters)
 
     def outline(self) -> Rows:
         query = "SELECT name, area, cell_count, min_z, max_z, geom FROM topo.terrain WHERE id = %s"
-        return select(self.connection, self.terrain, query, [self.terrain.id])
+        return self.select(query, [self.terrain.id])
 
     def feature_tables(self) -> dict[str, str]:
         """The terrain's tables that have geometries, with their comments."""
-        known = self.connection.execute(_FEATURE_TABLES)
-        return {table: comment for table, comment in known if table in self.terrain.row_counts}
+        tables = [name for name in self.terrain.row_counts if CATALOGUE[name].has_geometry]
+        return dict(self.connection.execute(_TABLE_COMMENTS, [tables]))
+
+    def function_comment(self, function: str) -> str:
+        query = "SELECT obj_description(%s::regproc, 'pg_proc')"
+        return next(self.connection.execute(query, [f"topo.{function}"]))[0]
+
+    def check_threshold(self, min_area: float | None) -> None:
+        """Refuses one that is no area, or is below the stored detail."""
+        query = "SELECT topo._threshold(topo._terrain(%s, ''), %s)"
+        self.connection.execute(query, [self.terrain.name, min_area])
 
 
 @contextmanager
@@ -76,7 +90,7 @@ def reading(engine: Engine, name: str, layer: str = "") -> Iterator[Reader]:
 
 
 def select(
-    connection: Connection, terrain: TerrainInfo, query: str | Composed, parameters: Sequence[Any]
+    connection: Connection, terrain: TerrainInfo, query: str | Composed, parameters: Parameters
 ) -> Rows:
     """A query's rows, less any `terrain_id`. Its geometries must be in the terrain's CRS."""
     cursor = connection.execute(query, parameters, binary=True)

@@ -1,17 +1,17 @@
 """Making, filling and indexing one terrain's tables while they are still detached."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from psycopg.sql import SQL, Composable, Identifier
 
 from topostore.store.catalog import Connection
-from topostore.store.raster_wkb import tile_wkb
+from topostore.store.raster_wkb import encode_tiles
 from topostore.store.writing.binary_copy import copy_data
 from topostore.store.writing.raster_checks import raster_checks
-from topostore.tables.columns import Geometries, Table, Tiles
+from topostore.tables.columns import Column, Geometries, Labels, Lists, Table, Tiles
 
 _PARENTS = """
 SELECT relname, obj_description(c.oid, 'pg_class'),
@@ -62,10 +62,10 @@ def fill_partition(
     target = Identifier(schema, parent.name)
     connection.execute(SQL("; ").join(_definition(schema, parent, table, terrain_id, srid)))
 
-    if isinstance(tiles := table.get("rast"), Tiles):
-        _insert_tiles(connection, target, table["id"], tile_wkb(tiles, srid))
+    types = {column.name: column.type for column in parent.columns}
+    if "rast" in table:
+        insert_tiles(connection, target, table, types, srid)
     else:
-        types = {column.name: column.type for column in parent.columns}
         names = SQL(", ").join(map(Identifier, table))
         statement = SQL("COPY {} ({}) FROM STDIN (FREEZE, FORMAT binary)").format(target, names)
         with connection.cursor() as cursor, cursor.copy(statement) as copy:
@@ -81,17 +81,29 @@ def index_partition(connection: Connection, schema: str, parent: Parent) -> None
     connection.execute(SQL("; ").join(finish))
 
 
-def _insert_tiles(
-    connection: Connection, target: Identifier, ids: Any, rasters: Iterator[bytes]
+def insert_tiles(
+    connection: Connection, target: Identifier, table: Table, types: Mapping[str, str], srid: int
 ) -> None:
-    """COPY takes rasters only as hexadecimal text, which is several times slower."""
-    statement = SQL(
-        """INSERT INTO {} (id, rast) SELECT id, ST_RastFromWKB(wkb)
-           FROM unnest(%b::integer[], %b::bytea[]) AS tile (id, wkb)"""
-    ).format(target)
-    for first in range(0, len(ids), _TILE_BATCH):
-        batch = ids[first : first + _TILE_BATCH].tolist()
-        connection.execute(statement, [batch, list(islice(rasters, len(batch)))], prepare=False)
+    """Add the rows of a raster table, whose other columns have these SQL types.
+
+    COPY takes rasters only as hexadecimal text, which is several times slower.
+    """
+    marks = ("ST_RastFromWKB(%b)" if name == "rast" else f"%s::{types[name]}" for name in table)
+    row, names = SQL(f"({', '.join(marks)})"), SQL(", ").join(map(Identifier, table))
+    rows = zip(*(_parameters(column, srid) for column in table.values()), strict=True)
+    while batch := list(islice(rows, _TILE_BATCH)):
+        values = SQL(", ").join([row] * len(batch))
+        statement = SQL("INSERT INTO {} ({}) VALUES {}").format(target, names, values)
+        connection.execute(statement, list(chain(*batch)), prepare=False)
+
+
+def _parameters(column: Column, srid: int) -> Iterable[Any]:
+    if isinstance(column, Tiles):
+        return encode_tiles(column, srid)
+    if isinstance(column, Lists):
+        return (items.tolist() for items in column.to_numpy())
+    assert not isinstance(column, Geometries), "a raster table has no geometries"
+    return (column.to_numpy() if isinstance(column, Labels) else column).tolist()
 
 
 def _definition(
@@ -139,5 +151,5 @@ def _checks(table: Table, terrain_id: int, srid: int) -> list[Composable]:
             "enforce_dims_geom": SQL("ST_NDims(geom) = {}").format(geom.coordinates.shape[1]),
         }
     if isinstance(tiles := table.get("rast"), Tiles):
-        checks |= raster_checks(tiles, srid)
+        checks |= raster_checks(tiles, srid, is_alone=table.keys() == {"id", "rast"})
     return [SQL("CONSTRAINT {} CHECK ({})").format(Identifier(k), v) for k, v in checks.items()]
