@@ -21,7 +21,7 @@ from benchmarks.harness import (
     seconds,
 )
 from benchmarks.peers import pyflwdir_directions
-from topostore.store.catalog import Connection, session
+from topostore.store.catalog import Connection, open_connection
 
 POINTS = 200
 CROWD = 200
@@ -42,11 +42,15 @@ SELECT ST_Union(c.geom) FROM topo.upstream(%s, 1) JOIN topo.catchment AS c USING
 
 
 def run(dem: Path) -> None:
-    with sample_of(dem) as crop, scratch_store() as (store, _), session(store.engine) as connection:
+    with (
+        sample_of(dem) as crop,
+        scratch_store() as (store, _),
+        open_connection(store.engine) as connection,
+    ):
         whole = store.load(dem, "whole", layers=LAYERS)
         _beside_other_ways(connection, whole, dem, crop)
         _networks(connection, whole)
-        with scratch_store() as (crowded, _), session(crowded.engine) as in_crowd:
+        with scratch_store() as (crowded, _), open_connection(crowded.engine) as in_crowd:
             for number in range(CROWD - 1):
                 part = crowded.load(crop, f"crowd {number}", layers=LAYERS)
             crowded.load(dem, "whole", layers=LAYERS)

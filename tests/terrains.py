@@ -10,7 +10,7 @@ from psycopg.rows import namedtuple_row
 import topostore
 from tests.data import shared
 from tests.landscapes import random_grid
-from topostore.store.catalog import session
+from topostore.store.catalog import open_connection
 
 TREES = "thalwegs,ridges,depressions"
 FULL = {
@@ -31,7 +31,7 @@ def query(store):
     """Run SQL with positional parameters; rows are named tuples."""
 
     def run(statement, *parameters):
-        with session(store.engine) as connection:
+        with open_connection(store.engine) as connection:
             cursor = connection.cursor(row_factory=namedtuple_row)
             cursor.execute(statement, parameters or None)
             return cursor.fetchall() if cursor.description else None

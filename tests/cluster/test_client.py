@@ -21,7 +21,7 @@ from tests.databases import wait_until
 from tests.stored_regions import columns, statuses, valley
 from topostore.cluster.client import open_client
 from topostore.grid import read_grid
-from topostore.store.locks import take_turn
+from topostore.store.locks import wait_for_other_swaps
 
 HALVES = [("west", columns(0, 4)), ("east", columns(4, 9))]
 
@@ -97,7 +97,7 @@ def test_a_killed_worker_loses_nothing(processes, region, database_url, query):
                  WHERE datname = current_database() AND wait_event = 'advisory'"""
     pids = processes.run(os.getpid)
     with ThreadPoolExecutor(1) as pool, psycopg.connect(database_url) as blocker:
-        take_turn(blocker)  # holds both workers with all their tables written
+        wait_for_other_swaps(blocker)  # holds both workers with all their tables written
         loading = pool.submit(made.load, client=processes, progress=stages.append)
         wait_until(lambda: loading.done() or len(query(waiting)) == 2)
         os.kill(min(pids.values()), signal.SIGKILL)

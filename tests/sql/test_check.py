@@ -4,7 +4,7 @@ import pytest
 
 from tests.data import DEMS, shared, slow, slow_but
 from topostore.options import LAYERS
-from topostore.store.catalog import session
+from topostore.store.catalog import open_connection
 
 BROKEN = "SELECT layer || ': ' || invariant FROM topo.check_terrain(%s) WHERE breaches > 0"
 ONE_LESS = "SET rast = ST_SetValue(rast, 1, 1, NULL)"
@@ -34,7 +34,7 @@ DAMAGE = {
 @pytest.mark.parametrize("invariant", DAMAGE)
 def test_damage_is_noticed(invariant, random_terrain, store):
     terrain = random_terrain(0)
-    with session(store.engine) as connection, connection.transaction(force_rollback=True):
+    with open_connection(store.engine) as connection, connection.transaction(force_rollback=True):
         path = "SELECT set_config('search_path', %s || ',' || current_setting('search_path'), true)"
         connection.execute(path, [terrain.info.layer_schema])
         connection.execute(DAMAGE[invariant].format(name=terrain.name))

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.landscapes import random_grid
-from topostore.store.catalog import session
+from topostore.store.catalog import open_connection
 
 DAMAGE = {
     "pits + peaks": "UPDATE surface_node SET multiplicity = 2 WHERE multiplicity = 1",
@@ -32,7 +32,7 @@ def test_random_terrains_are_whole(seed, load, query):
 @pytest.mark.parametrize("invariant", DAMAGE)
 def test_damage_is_noticed(invariant, random_terrain, store):
     terrain = random_terrain(0, layers="surface")
-    with session(store.engine) as connection, connection.transaction(force_rollback=True):
+    with open_connection(store.engine) as connection, connection.transaction(force_rollback=True):
         path = "SELECT set_config('search_path', %s || ',' || current_setting('search_path'), true)"
         connection.execute(path, [terrain.info.layer_schema])
         connection.execute(DAMAGE[invariant])

@@ -8,7 +8,7 @@ import topostore
 from tests.databases import temporary_database
 from tests.examples import DOCS, run_examples
 from topostore.products.sample import SAMPLE_DETAIL, sample_grid
-from topostore.store.catalog import session
+from topostore.store.catalog import open_connection
 
 PAGES = ["../README.md", "sql.md", "ridges.md", "depressions.md", "surface-network.md"]
 
@@ -17,7 +17,7 @@ PAGES = ["../README.md", "sql.md", "ridges.md", "depressions.md", "surface-netwo
 def demo(server_url, template_database):
     with temporary_database(server_url, template_database) as url, topostore.connect(url) as store:
         store.load(sample_grid(), "demo", min_area=SAMPLE_DETAIL)
-        with session(store.engine) as connection:
+        with open_connection(store.engine) as connection:
             yield connection
 
 

@@ -9,7 +9,7 @@ from tests.lakes import DEEP, cascade, cell_at, cells_below, nest, random_struct
 from tests.landscapes import random_grid, random_heights
 from topostore.errors import InputError
 from topostore.products.flooding import flood
-from topostore.store.catalog import session
+from topostore.store.catalog import open_connection
 
 MISFITS = """
 SELECT count(*) AS lakes, count(*) FILTER (WHERE (
@@ -103,7 +103,7 @@ def test_a_small_lake_reads_only_its_own_tile(load, store):
     terrain = load(z, "depressions")
     read = """SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables
               WHERE schemaname = %s AND relname = 'height_tile'"""
-    with session(store.engine) as connection, connection.transaction():
+    with open_connection(store.engine) as connection, connection.transaction():
         connection.execute("SET LOCAL enable_seqscan = off")  # as on a terrain of real size
         (before,) = next(connection.execute(read, [terrain.info.layer_schema]))
         connection.execute("SELECT * FROM topo.lake(%s, 1)", [terrain.name])

@@ -13,7 +13,7 @@ from tests.landscapes import random_heights
 from tests.stored_regions import columns, valley
 from topostore.errors import ConflictError, InputError, NotFoundError
 from topostore.products.sample import sample_grid
-from topostore.store.catalog import session
+from topostore.store.catalog import open_connection
 from topostore.store.regions import drop_region, join_units
 from topostore.store.writing.swap import drop_terrain
 
@@ -275,5 +275,5 @@ def test_the_examples_of_the_manual_run(region, store):
     made = region(sample.heights, transform=sample.transform, crs=sample.crs.to_wkt())
     made.name = "hills"
     made.load(made.uncut().tiles(2), layers="thalwegs,depressions")
-    with session(store.engine) as connection:
+    with open_connection(store.engine) as connection:
         run_examples(connection, "scale.md")

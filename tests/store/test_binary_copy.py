@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from topostore.store.catalog import session
+from topostore.store.catalog import open_connection
 from topostore.store.writing import binary_copy
 from topostore.tables.columns import Geometries, Labels, Lists, references, row_ids
 
@@ -27,7 +27,10 @@ def round_trip(request, store, monkeypatch):
 
     def copy(table, types, selected):
         columns = ", ".join(f"{name} {types[name]}" for name in table)
-        with session(store.engine) as connection, connection.transaction(force_rollback=True):
+        with (
+            open_connection(store.engine) as connection,
+            connection.transaction(force_rollback=True),
+        ):
             connection.execute(f"CREATE TEMP TABLE copied ({columns})")
             with connection.cursor().copy("COPY copied FROM STDIN (FORMAT binary)") as stream:
                 for chunk in binary_copy.copy_data(table, types, 32633):

@@ -11,7 +11,7 @@ from sqlalchemy import Engine
 from topostore.api.frames import Table, as_frame
 from topostore.store.catalog import TerrainInfo, find_terrain
 from topostore.store.reading.placing import placed
-from topostore.store.reading.queries import map_crs, reading
+from topostore.store.reading.queries import map_crs, open_reader
 from topostore.tables.rows import Rows
 
 T = TypeVar("T")
@@ -77,15 +77,15 @@ class TerrainBase:
     @property
     def outline(self) -> MultiPolygon:
         """The cells with data."""
-        with reading(self.engine, self.name) as reader:
+        with open_reader(self.engine, self.name) as reader:
             return reader.outline()[0].geom
 
     def _rows(self, function: str, *arguments: Any) -> Rows:
-        with reading(self.engine, self.name) as reader:
+        with open_reader(self.engine, self.name) as reader:
             return reader.call(function, *arguments)
 
     def _rows_at(self, function: str, point: Any, crs: Any, *arguments: Any) -> Rows:
-        with reading(self.engine, self.name) as reader:
+        with open_reader(self.engine, self.name) as reader:
             place = placed(reader.connection, reader.terrain, point, crs)
             return reader.call(function, place, *arguments)
 

@@ -9,7 +9,7 @@ from sqlalchemy import Engine
 from topostore.api.base import TerrainBase
 from topostore.store.catalog import check_printable, fetch
 from topostore.store.reading.placing import PointLike, all_placed
-from topostore.store.reading.queries import as_id, as_names, as_optional, reading
+from topostore.store.reading.queries import as_id, as_names, as_optional, open_reader
 
 
 class GisLayers(TerrainBase):
@@ -40,7 +40,7 @@ class GisLayers(TerrainBase):
     ) -> str:
         """Keep the basin at each point as a styled layer, whose ids count the points from 1."""
         radius = as_optional(snap_radius, "snap_radius")
-        with reading(self.engine, self.name) as reader:
+        with open_reader(self.engine, self.name) as reader:
             places = all_placed(reader.connection, reader.terrain, points, crs)
             return reader.call("save_basins_at", _layer_name(name), places, radius, bool(replace))[
                 0

@@ -12,7 +12,7 @@ from topostore.files import FilePath
 from topostore.options import as_json, shows_options, split_options
 from topostore.progress import Progress, silent
 from topostore.store import regions
-from topostore.store.catalog import check_name, session
+from topostore.store.catalog import check_name, open_connection
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -55,7 +55,7 @@ class Loading:
         name = default_name(dem) if name is None else as_name(name)
         check_name(name)
         if not replace:
-            with session(self.engine) as connection:
+            with open_connection(self.engine) as connection:
                 refuse_taken_name(connection, name)
         extraction = prepare(dem, transform, reading, extracting, progress)
         kept = as_json(reading) | as_json(extracting)

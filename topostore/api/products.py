@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from topostore.api.base import TerrainBase
 from topostore.files import FilePath
 from topostore.progress import Progress, silent
-from topostore.store.reading.queries import as_number, reading
+from topostore.store.reading.queries import as_number, open_reader
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -27,7 +27,7 @@ class Products(TerrainBase):
         """A structure as a networkx graph: all that is stored, or pruned at `min_area` m²."""
         from topostore.products.graphs import stored_graph
 
-        with reading(self.engine, self.name) as reader:
+        with open_reader(self.engine, self.name) as reader:
             return stored_graph(reader, structure, min_area)
 
     def export(
@@ -73,7 +73,7 @@ class Products(TerrainBase):
         """The unaltered heights from the store, with its culverts, sinks and edges for `flow`."""
         from topostore.store.reading.grid import measured_grid
 
-        with reading(self.engine, self.name) as reader:
+        with open_reader(self.engine, self.name) as reader:
             return measured_grid(reader.connection, reader.terrain)
 
     def mesh(

@@ -14,7 +14,7 @@ from topostore.api.reprs import record
 from topostore.api.terrain import Terrain
 from topostore.notebook import basin_html
 from topostore.store import regions
-from topostore.store.catalog import session, terrain_info
+from topostore.store.catalog import open_connection, terrain_info
 from topostore.store.reading.placing import PointLike, placed
 from topostore.store.reading.queries import Reader
 
@@ -86,7 +86,7 @@ class Region:
     @contextmanager
     def _reading(self) -> Iterator[Reader]:
         # All units share one CRS, so any of them can stand for the region.
-        with session(self.engine) as connection:
+        with open_connection(self.engine) as connection:
             [(unit,)] = connection.execute("SELECT name FROM topo._region(%s)", [self.name])
             yield Reader(connection, replace(terrain_info(connection, unit), name=self.name))
 

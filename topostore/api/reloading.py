@@ -9,7 +9,7 @@ from topostore.options import EXTRACTING, READING, ReadOptions, as_json, split_o
 from topostore.progress import Progress, silent
 from topostore.store import regions
 from topostore.store.catalog import TerrainInfo
-from topostore.store.reading.queries import reading
+from topostore.store.reading.queries import open_reader
 
 # The stored grid brings these as the cells that they were given.
 _PLACED = ("culverts", "sinks")
@@ -37,7 +37,7 @@ class Reloading(TerrainBase):
         from topostore.store.reading.grid import measured_grid
         from topostore.store.writing.loader import store_terrain
 
-        with reading(self.engine, self.name) as reader:
+        with open_reader(self.engine, self.name) as reader:
             old = reader.terrain
             changes, extracting = split_options(_repeated_options(old) | options)
             grid = measured_grid(reader.connection, old, bytes_per_cell(extracting))

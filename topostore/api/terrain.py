@@ -14,7 +14,7 @@ from topostore.api.ridges import RidgeQueries
 from topostore.api.surface import SurfaceQueries
 from topostore.api.thalwegs import ThalwegQueries
 from topostore.errors import TopostoreError
-from topostore.store.reading.queries import map_crs, reading
+from topostore.store.reading.queries import map_crs, open_reader
 
 
 class Invariant(NamedTuple):
@@ -40,7 +40,7 @@ class Terrain(
 
         `bounds` keeps those that meet a window: the least x and y, then the greatest.
         """
-        with reading(self.engine, self.name) as reader:
+        with open_reader(self.engine, self.name) as reader:
             rows = reader.table(name, bounds)
         return as_frame(rows, self.frames)
 
@@ -66,7 +66,7 @@ class Terrain(
 
     def _repr_html_(self) -> str | None:
         try:
-            with reading(self.engine, self.name) as reader:
+            with open_reader(self.engine, self.name) as reader:
                 return terrain_html(reader)
         except TopostoreError:
             return None  # The notebook then shows the repr.

@@ -74,9 +74,9 @@ def _load_sample(store: "Store", name: str, progress: "Progress") -> None:
 def _print_answers(store: "Store", name: str) -> None:
     from psycopg.sql import SQL
 
-    from topostore.store.catalog import session
+    from topostore.store.catalog import open_connection
 
-    with session(store.engine) as connection:
+    with open_connection(store.engine) as connection:
         for question, template in _QUESTIONS.items():
             query = SQL(template).format(name=name).as_string(connection)
             cursor = connection.execute(query)

@@ -21,7 +21,13 @@ from topostore.kernels.lakes import pour, spread_lakes
 from topostore.kernels.lattice import NONE
 from topostore.progress import Progress, silent
 from topostore.quantities import warn_of_unit
-from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, session, terrain_info
+from topostore.store.catalog import (
+    Connection,
+    StoredInputs,
+    TerrainInfo,
+    open_connection,
+    terrain_info,
+)
 from topostore.store.reading.cells import centred_cells, stored_culverts
 from topostore.store.reading.grid import stored_grid
 from topostore.store.writing.loader import store_layer
@@ -116,7 +122,7 @@ def flood(
         raise InputError(f"--runoff must be a depth of 0 m or more, not {runoff}.")
     warn_of_unit("runoff", runoff)
     progress("reading")
-    with session(engine) as connection, connection.transaction():
+    with open_connection(engine) as connection, connection.transaction():
         info = terrain_info(connection, name, "depressions")
         hierarchy, culverts = _read_hierarchy(connection, info), stored_culverts(connection, info)
         grid = stored_grid(connection, info, BYTES_PER_CELL)

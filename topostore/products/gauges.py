@@ -17,7 +17,7 @@ from topostore.notebook import basins_html
 from topostore.progress import Progress, silent
 from topostore.quantities import UNITS
 from topostore.spelling import spells_notes
-from topostore.store.catalog import StoredInputs, session, terrain_info
+from topostore.store.catalog import StoredInputs, open_connection, terrain_info
 from topostore.store.connection import translated_errors
 from topostore.store.reading.placing import placed
 from topostore.store.reading.queries import Reader, map_crs
@@ -122,7 +122,7 @@ def basins_at(
 @contextmanager
 def _source(engine: Engine, name: str, min_area: float | None) -> Iterator[tuple[Reader, str]]:
     """A reader of one version of the terrain, and its function for a basin."""
-    with session(engine) as connection, connection.transaction():
+    with open_connection(engine) as connection, connection.transaction():
         [(unit,)] = connection.execute(_A_UNIT, {"name": name})
         terrain = terrain_info(connection, unit or name, "thalwegs")
         check = "SELECT topo._threshold(topo._terrain(%s), %s)"

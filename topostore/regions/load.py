@@ -26,7 +26,7 @@ from topostore.regions.job import Job, UnitResult
 from topostore.regions.plan import Unit, read_units, usual_bytes_per_cell, without_overlaps
 from topostore.regions.schedule import Schedule
 from topostore.spelling import spells_notes
-from topostore.store.catalog import check_name, fetch, session
+from topostore.store.catalog import check_name, fetch, open_connection
 from topostore.store.regions import StoredUnit, join_units, stored_units
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ def _share_out(
 ) -> tuple[list[Unit], list[UnitResult]]:
     """The units to load, with no cell in two of them; and the results of the others."""
     on_dem = {unit.value: unit for unit in given if not unit.polygon.is_empty}
-    with session(engine) as connection:
+    with open_connection(engine) as connection:
         stored = stored_units(connection, region)
     staying = {unit.value: unit for unit in stored if not (replace and unit.value in on_dem)}
     _require_one_grid(region, list(staying.values()), layout)

@@ -55,7 +55,7 @@ _COLUMNS = ", ".join(field.name for field in fields(TerrainInfo))
 
 
 @contextmanager
-def session(engine: Engine) -> Iterator[Connection]:
+def open_connection(engine: Engine) -> Iterator[Connection]:
     """A pooled psycopg connection in autocommit mode, whose errors come out as topostore's.
 
     For several statements that must see one terrain, open `connection.transaction()` and call
@@ -77,7 +77,7 @@ def fetch(
     query: str | Composed,
     parameters: Sequence[Any] | Mapping[str, Any] | None = None,
 ) -> list[tuple[Any, ...]]:
-    with session(engine) as connection:
+    with open_connection(engine) as connection:
         return connection.execute(query, parameters).fetchall()
 
 
@@ -103,7 +103,7 @@ def terrain_info(connection: Connection, name: str, layer: str = "") -> TerrainI
 
 
 def find_terrain(engine: Engine, name: str, layer: str = "") -> TerrainInfo:
-    with session(engine) as connection:
+    with open_connection(engine) as connection:
         return terrain_info(connection, name, layer)
 
 

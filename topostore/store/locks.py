@@ -34,7 +34,7 @@ ORDER BY pid
 
 
 @contextmanager
-def changing(connection: Connection, name: str) -> Iterator[None]:
+def sole_writer(connection: Connection, name: str) -> Iterator[None]:
     """A transaction beside which no other loads, changes or drops the terrain of this name."""
     with connection.transaction():
         allow_long_work(connection)
@@ -67,12 +67,12 @@ def is_unclaimed(connection: Connection, schema: str) -> bool:
     return bool(connection.execute(query, [_CLAIM.format(schema)]).rowcount)
 
 
-def take_turn(connection: Connection) -> None:
+def wait_for_other_swaps(connection: Connection) -> None:
     """Swaps run one at a time, so they cannot deadlock or choose the same schema."""
     _advisory_lock(connection, "topostore swap")
 
 
-def exclusively(
+def run_with_table_locks(
     connection: Connection,
     name: str,
     view_locks: Composable,

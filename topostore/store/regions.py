@@ -10,9 +10,9 @@ from topostore.store.catalog import (
     check_name,
     fetch,
     list_terrains,
-    session,
+    open_connection,
 )
-from topostore.store.locks import take_turn
+from topostore.store.locks import wait_for_other_swaps
 from topostore.store.writing.swap import drop_terrain
 
 if TYPE_CHECKING:
@@ -86,12 +86,12 @@ def join_units(engine: Engine, region: str) -> list[str]:
     from topostore.store.unit_joins import write_joins
 
     check_name(region)
-    with session(engine) as connection, connection.transaction():
+    with open_connection(engine) as connection, connection.transaction():
         connection.execute(
             "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;"
             "SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL lock_timeout = 0"
         )
-        take_turn(connection)
+        wait_for_other_swaps(connection)
         units = stored_units(connection, region)
         connection.execute(
             """WITH gone AS (DELETE FROM topo.unit WHERE region = %s RETURNING terrain_id)

@@ -11,7 +11,7 @@ from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.products.export.contents import Contents
 from topostore.spelling import spells_notes
 from topostore.store.catalog import StoredInputs
-from topostore.store.reading.queries import Reader, as_names, as_optional, reading
+from topostore.store.reading.queries import Reader, as_names, as_optional, open_reader
 from topostore.vectors.writer import VECTOR_FORMATS, check_format, write_layer
 
 FORMATS = VECTOR_FORMATS | {".graphml": "GraphML", ".qgs": "QGIS project"}
@@ -52,7 +52,7 @@ def export(
         _write_project(engine, name, result, min_area, names)
         return result
     write = _write_graph if suffix == ".graphml" else _write_features
-    with written_whole(result.file, spare=spare) as scratch, reading(engine, name) as reader:
+    with written_whole(result.file, spare=spare) as scratch, open_reader(engine, name) as reader:
         write(reader, scratch, result, min_area, names)
     return result
 

@@ -12,7 +12,7 @@ from topostore.errors import NotFoundError
 from topostore.files import FilePath, written_whole
 from topostore.store.catalog import Connection, StoredInputs, TerrainInfo
 from topostore.store.reading.map_layers import MapLayer, crs_spellings, extent, map_layers
-from topostore.store.reading.queries import Reader, reading
+from topostore.store.reading.queries import Reader, open_reader
 from topostore.tables.catalogue import CATALOGUE
 from topostore.tables.columns import TILE_SIZE
 
@@ -35,7 +35,7 @@ def write_qgis_project(
     `layers` are tables or groups of them, which are drawn over the relief. By default all are
     there, and only the main ones are switched on.
     """
-    with reading(engine, name) as reader:
+    with open_reader(engine, name) as reader:
         reader.check_threshold(min_area)
         terrain, found = reader.terrain, map_layers(reader)
         unnamable = [layer.name for layer in found if _NOT_IN_XML.search(layer.name)]

@@ -19,7 +19,13 @@ from topostore.products.mesh.partition import partition
 from topostore.products.mesh.ponds import MEASURED, Pond, held_ponds, largest_ponds
 from topostore.products.mesh.sizes import MAX_ELEMENTS, Sizes
 from topostore.progress import Progress, silent
-from topostore.store.catalog import Connection, StoredInputs, TerrainInfo, session, terrain_info
+from topostore.store.catalog import (
+    Connection,
+    StoredInputs,
+    TerrainInfo,
+    open_connection,
+    terrain_info,
+)
 from topostore.store.reading.grid import stored_grid
 from topostore.store.reading.queries import as_number
 from topostore.store.writing.loader import store_layer
@@ -61,7 +67,7 @@ def build_mesh(
     has_ridge_option = any(
         area is not None and _PRUNINGS[option][0] == "ridge" for option, area in areas.items()
     )
-    with session(engine) as connection, connection.transaction():
+    with open_connection(engine) as connection, connection.transaction():
         info = terrain_info(connection, name)
         limit = MAX_ELEMENTS if max_elements is None else max_elements
         sizes = Sizes.suited_to(info.area, info.cell_count, spacing, max_size, limit)

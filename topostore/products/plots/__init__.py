@@ -17,7 +17,7 @@ from topostore.products.plots.options import checked_options
 from topostore.products.plots.page import Page, as_axes, inches_of
 from topostore.products.plots.style import SETTINGS
 from topostore.store.catalog import StoredInputs
-from topostore.store.reading.queries import reading
+from topostore.store.reading.queries import open_reader
 
 FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
@@ -57,7 +57,7 @@ def plot(
         check_plot_target(file, spare)
     with matplotlib.rc_context(SETTINGS):  # type: ignore[arg-type]
         page = Page(chosen.width, chosen.dpi, given)
-        with reading(engine, name, layer) as reader:
+        with open_reader(engine, name, layer) as reader:
             title = draw(page, reader, chosen)
         if title := title if chosen.title is None else chosen.title:
             page.title(title)

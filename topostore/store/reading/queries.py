@@ -16,7 +16,7 @@ from sqlalchemy import Engine
 
 from topostore.crs import horizontal
 from topostore.errors import InputError, NotFoundError
-from topostore.store.catalog import Connection, TerrainInfo, session, terrain_info
+from topostore.store.catalog import Connection, TerrainInfo, open_connection, terrain_info
 from topostore.tables.catalogue import CATALOGUE
 from topostore.tables.rows import Rows
 
@@ -83,9 +83,9 @@ class Reader:
 
 
 @contextmanager
-def reading(engine: Engine, name: str, layer: str = "") -> Iterator[Reader]:
+def open_reader(engine: Engine, name: str, layer: str = "") -> Iterator[Reader]:
     """A replace of the terrain waits until this ends."""
-    with session(engine) as connection, connection.transaction():
+    with open_connection(engine) as connection, connection.transaction():
         yield Reader(connection, terrain_info(connection, name, layer))
 
 

@@ -61,7 +61,7 @@ def view_locks(connection: Connection, tables: Collection[int]) -> Composable:
     return SQL("").join(SQL(statement) for (statement,) in found)
 
 
-def set_aside(connection: Connection, tables: Collection[int]) -> list[Composable]:
+def detach_views(connection: Connection, tables: Collection[int]) -> list[Composable]:
     """Free tables, by oid, of their views. Returns what gives their successors views and rights."""
     movable = _movable_views(connection, tables)
     statements = [grant for (grant,) in connection.execute(_GRANTS, [list(tables)])]
@@ -71,7 +71,7 @@ def set_aside(connection: Connection, tables: Collection[int]) -> list[Composabl
     return list(map(SQL, statements))
 
 
-def share_like_parents(connection: Connection, schema: str, tables: Collection[str]) -> None:
+def copy_parent_rights(connection: Connection, schema: str, tables: Collection[str]) -> None:
     """A layer gets the owner and the readers of its table in `topo`, whoever loaded it."""
     connection.execute(_LIKE_PARENTS, [schema, list(tables)])
 

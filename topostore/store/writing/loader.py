@@ -16,7 +16,13 @@ from topostore.extraction.pipeline import Extraction
 from topostore.progress import Progress, silent
 from topostore.spelling import spelled
 from topostore.store import locks
-from topostore.store.catalog import Connection, TerrainInfo, check_name, session, terrain_info
+from topostore.store.catalog import (
+    Connection,
+    TerrainInfo,
+    check_name,
+    open_connection,
+    terrain_info,
+)
 from topostore.store.connection import reclaim_private_space
 from topostore.store.schema import latest_revision
 from topostore.store.srid import srid_for
@@ -50,11 +56,11 @@ def store_terrain(
     check_name(name)
     reclaim_private_space(engine)
     cells = extraction.grid.z.size
-    with session(engine) as connection, clearing_leftovers(connection):
+    with open_connection(engine) as connection, clearing_leftovers(connection):
         srid = srid_for(connection, extraction.grid.crs)
         parents = read_parents(connection)
         with (
-            locks.changing(connection, name),
+            locks.sole_writer(connection, name),
             # The other units of a region keep the server's cores busy.
             nullcontext() if extraction.is_unit else second_connection(engine, cells) as second,
         ):
@@ -76,9 +82,9 @@ def store_terrain(
                 options.setdefault("sinks", "those of its grid")
             row |= {"row_counts": Jsonb(staged.row_counts), "options": Jsonb(_storable(options))}
 
-            locks.take_turn(connection)
-            with swap.making_way(
-                connection, old, staged.row_counts, others_too=True, progress=progress
+            locks.wait_for_other_swaps(connection)
+            with swap.replacing_tables(
+                connection, old, staged.row_counts, drop_all=True, progress=progress
             ):
                 connection.execute("DELETE FROM topo.terrain WHERE name = %s", [name])
                 schema = swap.create_layer_schema(connection, name, old.layer_schema if old else "")
@@ -91,14 +97,14 @@ def store_layer(
     engine: Engine, terrain: TerrainInfo, layer: str, tables: Tables, options: dict[str, Any]
 ) -> None:
     """Add tables that were made from a stored terrain, in place of any of the same names."""
-    with session(engine) as connection:
+    with open_connection(engine) as connection:
         parents = read_parents(connection)
-        with locks.changing(connection, terrain.name):
+        with locks.sole_writer(connection, terrain.name):
             _require_unchanged(connection, terrain)
             staged = Staging(connection, parents, terrain.id, terrain.srid)
             staged.write(tables)
-            locks.take_turn(connection)
-            with swap.making_way(connection, terrain, staged.row_counts, others_too=False):
+            locks.wait_for_other_swaps(connection)
+            with swap.replacing_tables(connection, terrain, staged.row_counts, drop_all=False):
                 connection.execute(
                     """UPDATE topo.terrain
                        SET layers = array_remove(layers, %(layer)s) || %(layer)s::text,

@@ -13,7 +13,7 @@ from sqlalchemy import Engine
 
 from topostore.progress import Progress, silent
 from topostore.store import locks
-from topostore.store.catalog import Connection, TerrainInfo, session, terrain_info
+from topostore.store.catalog import Connection, TerrainInfo, open_connection, terrain_info
 from topostore.store.writing import dependents
 
 _SLUG_LENGTH = 50  # PostgreSQL cuts identifiers short at 63 bytes
@@ -63,7 +63,7 @@ def attach(connection: Connection, tables: Mapping[str, str], schema: str, terra
         for table, staging in sorted(tables.items())
     ]
     connection.execute(SQL("").join(moves))
-    dependents.share_like_parents(connection, schema, tables)
+    dependents.copy_parent_rights(connection, schema, tables)
     connection.execute("SELECT topo._add_styles(%s::integer, %s)", [terrain_id, list(tables)])
 
 
@@ -73,12 +73,12 @@ def refuse_irreplaceable(connection: Connection, terrain: TerrainInfo) -> None:
 
 
 @contextmanager
-def making_way(
+def replacing_tables(
     connection: Connection,
     terrain: TerrainInfo | None,
     successors: Collection[str],
     *,
-    others_too: bool,
+    drop_all: bool,
     progress: Progress = silent,
 ) -> Iterator[None]:
     """Drop the tables whose successors the block attaches, and hand on their views and rights.
@@ -86,7 +86,7 @@ def making_way(
     Whatever else depends on a dropped table stops this, and is kept.
     """
     found = _partitions(connection, terrain) if terrain else []
-    old = [partition for partition in found if others_too or partition.parent in successors]
+    old = [partition for partition in found if drop_all or partition.parent in successors]
     if not (terrain and old):
         yield
         return
@@ -96,22 +96,24 @@ def making_way(
     succeeded = [p.oid for p in old if (p.schema, p.table) in in_place]
 
     def drop() -> list[Composable]:
-        handed_on = dependents.set_aside(connection, succeeded)
+        handed_on = dependents.detach_views(connection, succeeded)
         connection.execute(SQL("DROP TABLE {}").format(SQL(", ").join(tables)))
         return handed_on
 
     views = dependents.view_locks(connection, succeeded)
-    handed_on = locks.exclusively(connection, terrain.name, views, parents + tables, drop, progress)
+    handed_on = locks.run_with_table_locks(
+        connection, terrain.name, views, parents + tables, drop, progress
+    )
     yield
     connection.execute(SQL("; ").join(handed_on))
 
 
 def drop_terrain(engine: Engine, name: str) -> None:
     """Its schema goes too, unless users keep something of their own there."""
-    with session(engine) as connection, locks.changing(connection, name):
-        locks.take_turn(connection)
+    with open_connection(engine) as connection, locks.sole_writer(connection, name):
+        locks.wait_for_other_swaps(connection)
         terrain = terrain_info(connection, name)
-        with making_way(connection, terrain, (), others_too=True):
+        with replacing_tables(connection, terrain, (), drop_all=True):
             connection.execute("DELETE FROM topo.terrain WHERE id = %s", [terrain.id])
         connection.execute("SELECT topo._remove_styles(%s)", [terrain.layer_schema])
         with suppress(psycopg.errors.DependentObjectsStillExist), connection.transaction():
