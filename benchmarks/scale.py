@@ -22,8 +22,8 @@ from benchmarks.harness import (
 )
 from topostore import Store
 from topostore.grid import read_grid
+from topostore.regions.members import join_units
 from topostore.store.catalog import fetch
-from topostore.store.regions import join_units
 
 UNITS = 12
 POINTS = 200

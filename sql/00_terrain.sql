@@ -1,6 +1,14 @@
 -- What every function starts with. Functions whose names begin with _ are private. They pin no
 -- search_path, since they run under that of the public function that calls them.
 
+-- The terrains that belong to regions, joined or not. This is the only record of that: topo.unit is
+-- made from it by each join.
+CREATE OR REPLACE FUNCTION topo._members()
+RETURNS TABLE (id integer, name text, region text, value text, digest text) LANGUAGE sql STABLE AS $$
+    SELECT id, name, options #>> '{unit,region}', options #>> '{unit,value}', options #>> '{unit,digest}'
+    FROM topo.terrain WHERE options ? 'unit'
+$$;
+
 -- VOLATILE gives it a snapshot of its own: a query that waited for a replace finds the new terrain,
 -- whose rows are frozen and so visible to the caller's older snapshot too.
 CREATE OR REPLACE FUNCTION topo._terrain(terrain text, layer text DEFAULT '')
@@ -14,7 +22,7 @@ BEGIN
             HINT = coalesce(
                 (SELECT format('That is a region. Name one of its units, such as %L, or use the region '
                                'functions; topostore drop --region removes them all.', min(name))
-                 FROM topo.terrain AS known WHERE options #>> '{unit,region}' = _terrain.terrain
+                 FROM topo._members() WHERE region = _terrain.terrain
                  HAVING count(*) > 0),
                 (SELECT 'The terrains are: ' || string_agg(quote_literal(name), ', ')
                         || CASE WHEN count(*) = 20 THEN ', … (see topostore list)' ELSE '' END

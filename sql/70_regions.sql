@@ -20,13 +20,13 @@ BEGIN
     IF is_whole THEN
         RETURN topo._terrain(unit);
     END IF;
-    IF EXISTS (SELECT FROM topo.terrain WHERE options #>> '{unit,region}' = _region.region) THEN
+    IF EXISTS (SELECT FROM topo._members() AS m WHERE m.region = _region.region) THEN
         PERFORM topo._not_joined(region);
     END IF;
     RAISE no_data_found USING MESSAGE = format('There is no region named %L', region),
         HINT = coalesce(
             (SELECT 'The regions are: ' || string_agg(quote_literal(name), ', ')
-             FROM (SELECT DISTINCT u.region FROM topo.unit AS u ORDER BY 1 LIMIT 20) AS first (name)),
+             FROM (SELECT DISTINCT m.region FROM topo._members() AS m ORDER BY 1 LIMIT 20) AS first (name)),
             'None is loaded yet. Run: topostore load DEM --units FILE --unit-field FIELD');
 END $$;
 
@@ -82,7 +82,7 @@ BEGIN
     ELSIF any_unit.srid <> 0 AND topo._unit_under(region, any_unit, ST_SetSRID(point, 4326)) IS NOT NULL
     THEN
         hint := 'It fits as longitude and latitude: give it SRID 4326 (--crs EPSG:4326).';
-    ELSIF EXISTS (SELECT FROM topo.terrain WHERE options #>> '{unit,region}' = _off_the_region.region
+    ELSIF EXISTS (SELECT FROM topo._members() AS m WHERE m.region = _off_the_region.region
                   AND id NOT IN (SELECT terrain_id FROM topo.unit)) THEN
         hint := 'Some units are not joined yet. Wait for their load to end, or run it again.';
     END IF;

@@ -1,7 +1,11 @@
 import ast
+import re
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
+
+import networkx as nx
 
 import topostore
 
@@ -25,8 +29,11 @@ LEVELS = (
 LEVEL = {name: level for level, name in enumerate(LEVELS)}
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imported(path, for_types=True):
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    if not for_types:
+        tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING:")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -64,3 +71,34 @@ print(sorted({"numba", "rasterio"} & set(sys.modules)))
     line = [sys.executable, "-c", script, database_url, random_terrain(3).name]
     done = subprocess.run(line, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("[]\n", "")
+
+
+def modules():
+    paths = {
+        path.relative_to(PACKAGE.parent).with_suffix(""): path for path in PACKAGE.rglob("*.py")
+    }
+    return {".".join(name.parts).removesuffix(".__init__"): path for name, path in paths.items()}
+
+
+def test_no_modules_import_each_other_even_lazily():
+    known, graph = modules(), nx.DiGraph()
+    for module, path in known.items():
+        for name in imported(path, for_types=False):
+            graph.add_edge(module, name if name in known else name.rpartition(".")[0])
+    assert graph.has_edge("topostore.api.products", "topostore.products.flooding")  # a lazy one
+    assert list(islice(nx.simple_cycles(graph), 5)) == []
+
+
+def test_commands_reach_products_and_the_store_through_the_api():
+    below = ("topostore.products.", "topostore.store.", "topostore.regions.")
+    commands = set(PACKAGE.glob("cli/*.py")) - {PACKAGE / "cli/db.py"}
+    names = {(path.name, name) for path in commands for name in imported(path, for_types=False)}
+    assert {(file, name) for file, name in names if name.startswith(below)} == set()
+
+
+def test_only_the_store_and_the_server_hold_queries():
+    query = re.compile(r"\b(SELECT|INSERT INTO|DELETE FROM|UPDATE topo|COPY topo)\b|\.execute\(")
+    holders = {name for name, path in modules().items() if query.search(path.read_text("utf-8"))}
+    above = {name for name in holders if name.split(".")[1] not in ("store", "server")}
+    # Two show users queries as examples, and one looks into a GeoPackage.
+    assert above == {"topostore.cli.demo", "topostore.cli.sql", "topostore.input_files"}

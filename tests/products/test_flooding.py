@@ -14,7 +14,8 @@ from topostore.grid import grid_from_array, read_grid
 from topostore.kernels.flow import Flow
 from topostore.kernels.forest import depth_first
 from topostore.kernels.lattice import NO_DATA, NONE, OUTLET, PIT
-from topostore.products.flooding import _Hierarchy, _settle, flood
+from topostore.products.flooding import _settle, flood
+from topostore.store.reading.products import Hierarchy
 
 AMPLE = 1e6
 
@@ -120,7 +121,7 @@ class Richdem:
         cells = np.bincount(np.asarray(self.labels).ravel(), minlength=len(theirs) + 1)[1:]
         sizes = np.array([(one.out_elev, one.dep_vol) for one in theirs]).T
         columns = (links, np.zeros(len(parent), bool), pit, *sizes, cells.astype(float))
-        return _Hierarchy(order.parent, order.last, *(column[order.old] for column in columns))
+        return Hierarchy(order.parent, order.last, *(column[order.old] for column in columns))
 
 
 def rough(source):

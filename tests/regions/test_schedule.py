@@ -78,10 +78,10 @@ def test_the_private_server_is_refused_for_workers_elsewhere(host, region):
 
 
 def test_a_shared_server_takes_workers_elsewhere_of_the_same_version():
-    worker = examine(*elsewhere("192.0.2.7"), SHARED)
+    worker = examine(*elsewhere("192.0.2.7"), SHARED, job.__name__)
     assert (worker.threads, worker.memory, worker.host_memory) == (2, 800, 5000)
     with pytest.raises(ServerError, match=r"has 0\.0\.1\. Install topostore"):
-        examine(*elsewhere("192.0.2.7", version="0.0.1"), SHARED)
+        examine(*elsewhere("192.0.2.7", version="0.0.1"), SHARED, job.__name__)
 
 
 def test_no_secret_reaches_a_log_a_task_name_or_a_report(region, monkeypatch, caplog):

@@ -7,7 +7,7 @@ from shapely import MultiPoint
 from sqlalchemy import Engine
 
 from topostore.api.base import TerrainBase
-from topostore.store.catalog import check_printable, fetch
+from topostore.store.catalog import check_printable, render_tile
 from topostore.store.reading.placing import PointLike, all_placed
 from topostore.store.reading.queries import as_id, as_names, as_optional, open_reader
 
@@ -75,5 +75,4 @@ def vector_tile(
 ) -> bytes:
     place = [as_id(value, name, bits=31) for value, name in ((z, "z"), (x, "x"), (y, "y"))]
     shown = [terrain, ",".join(as_names(layers)), as_optional(min_area, "min_area")]
-    query = "SELECT topo.tile(%s, %s, %s, %s::text, %s::text, %s)"
-    return bytes(fetch(engine, query, place + shown)[0][0])
+    return render_tile(engine, place + shown)

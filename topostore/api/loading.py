@@ -11,7 +11,7 @@ from topostore.errors import InputError
 from topostore.files import FilePath
 from topostore.options import as_json, shows_options, split_options
 from topostore.progress import Progress, silent
-from topostore.store import regions
+from topostore.regions import members
 from topostore.store.catalog import check_name, open_connection
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Loading:
         kept = as_json(reading) | as_json(extracting)
         store_terrain(self.engine, extraction, name, kept, replace=replace, progress=progress)
         if replace:
-            regions.mend_regions(self.engine)
+            members.mend_regions(self.engine)
         return Terrain(self.engine, name, self.frames)
 
     def load_units(

@@ -1,20 +1,18 @@
 """Questions about a place. A point is in `crs`, else in its own SRID, else in the terrain's CRS."""
 
-from collections.abc import Iterable
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from shapely import LineString, MultiPolygon, Point
 
 from topostore.api.base import TerrainBase
 from topostore.api.frames import Features, as_frame
+from topostore.api.gauges import GaugeQueries
 from topostore.api.reprs import record
-from topostore.files import FilePath
 from topostore.notebook import basin_html
-from topostore.products.gauges import Basins, Snapping, basins_at, shortfalls
+from topostore.products.gauges import shortfalls
 from topostore.spelling import spells_notes
 from topostore.store.reading.placing import PointLike
 from topostore.store.reading.queries import as_number, as_optional
-from topostore.vectors import read_points
 
 
 class _BasinRow(NamedTuple):
@@ -49,7 +47,7 @@ def as_snapping(radius: Any, expected_area: Any, min_area: Any) -> list[float | 
     return [as_optional(value, name) for name, value in given.items()]
 
 
-class PointQueries(TerrainBase):
+class PointQueries(TerrainBase, GaugeQueries):
     def basin_at(
         self,
         point: PointLike,
@@ -65,26 +63,6 @@ class PointQueries(TerrainBase):
         basin = Basin(*row[: len(Basin._fields)])
         basin.may_be_larger, basin.notes = row.may_be_larger, tuple(shortfalls(row))
         return basin
-
-    def basins_at(
-        self,
-        points: "FilePath | Iterable[PointLike]",
-        snap_radius: float = 0,
-        expected_area: float | str | None = None,
-        min_area: float | None = None,
-        *,
-        area_unit: Literal["m2", "ha", "km2", "mi2"] = "m2",
-        crs: Any = None,
-    ) -> Basins:
-        """The basin at each point of a file, a GeoDataFrame or a list. A bad point loses no other.
-
-        `expected_area` may name a column of the points.
-        """
-        if not isinstance(expected_area, str):
-            expected_area = as_optional(expected_area, "expected_area")
-        radius, least = as_number(snap_radius, "snap_radius"), as_optional(min_area, "min_area")
-        snapping = Snapping(radius, expected_area, area_unit, least)
-        return basins_at(self.engine, self.name, read_points(points, crs), snapping, source=points)
 
     def snap(
         self,

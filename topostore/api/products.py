@@ -4,8 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from topostore.api.base import TerrainBase
+from topostore.errors import InputError
 from topostore.files import FilePath
 from topostore.progress import Progress, silent
+from topostore.store.catalog import TerrainInfo
 from topostore.store.reading.queries import as_number, open_reader
 
 if TYPE_CHECKING:
@@ -69,6 +71,12 @@ class Products(TerrainBase):
         depth = as_number(runoff, "runoff")
         return flood(self.engine, self.name, depth, store=store, progress=progress)
 
+    def store_flood(self, flood: "Flood") -> None:
+        """Keep a flood that was made with `store=False` as this terrain's `flood_lake`."""
+        from topostore.products.flooding import store_flood
+
+        store_flood(self.engine, self._origin(flood), flood)
+
     def grid(self) -> "Grid":
         """The unaltered heights from the store, with its culverts, sinks and edges for `flow`."""
         from topostore.store.reading.grid import measured_grid
@@ -107,7 +115,7 @@ class Products(TerrainBase):
             store: Whether to keep it as the terrain's mesh layers.
             progress: Called with the name of each stage.
         """
-        from topostore.products.mesh.stored import build_mesh, store_mesh
+        from topostore.products.mesh.stored import build_mesh
 
         thresholds = {
             "min_area": min_area,
@@ -117,7 +125,21 @@ class Products(TerrainBase):
             "min_pond_volume": min_pond_volume,
         }
         sizes = spacing, max_size, max_elements
-        mesh, info = build_mesh(self.engine, self.name, thresholds, *sizes, progress)
+        mesh = build_mesh(self.engine, self.name, thresholds, *sizes, progress)
         if store:
-            store_mesh(self.engine, info, mesh)
+            self.store_mesh(mesh)
         return mesh
+
+    def store_mesh(self, mesh: "Mesh") -> None:
+        """Keep a mesh that was made with `store=False` as this terrain's mesh layers."""
+        from topostore.products.mesh.stored import store_mesh
+
+        store_mesh(self.engine, self._origin(mesh), mesh)
+
+    def _origin(self, made: "Flood | Mesh") -> TerrainInfo:
+        """The version of this terrain that it was made from."""
+        if made._terrain is None or made._terrain.name != self.name:
+            raise InputError(
+                f"That was not made from {self.name!r}. Store it with its own terrain."
+            )
+        return made._terrain

@@ -9,10 +9,12 @@ from shapely import MultiPolygon, Point
 from sqlalchemy import Engine
 
 from topostore.api.frames import Features, as_frame
+from topostore.api.gauges import GaugeQueries
 from topostore.api.points import as_snapping
 from topostore.api.reprs import record
 from topostore.api.terrain import Terrain
 from topostore.notebook import basin_html
+from topostore.regions import members
 from topostore.store import regions
 from topostore.store.catalog import open_connection, terrain_info
 from topostore.store.reading.placing import PointLike, placed
@@ -35,8 +37,10 @@ class RegionBasin(NamedTuple):
         return basin_html(self)
 
 
-class Region:
+class Region(GaugeQueries):
     """Has a method for each SQL function of regions, named without `region_`."""
+
+    _is_region = True
 
     def __init__(self, engine: Engine, name: str, frames: bool | None = None) -> None:
         self.engine, self.name, self.frames = engine, name, frames
@@ -45,7 +49,7 @@ class Region:
     def units(self) -> list[Terrain]:
         return [
             Terrain(self.engine, unit.name, self.frames)
-            for unit in regions.region_units(self.engine, self.name)
+            for unit in members.region_units(self.engine, self.name)
         ]
 
     def unit_at(self, point: PointLike, *, crs: Any = None) -> Terrain:
@@ -72,25 +76,25 @@ class Region:
 
     def outlets(self) -> Features:
         """Where water leaves each unit, and where it enters the next."""
-        with self._reading() as reader:
+        with self._open_reader() as reader:
             rows = reader.call("region_outlets")
         return as_frame(rows, self.frames)
 
     def drop(self) -> None:
         """Remove all its units."""
-        regions.drop_region(self.engine, self.name)
+        members.drop_region(self.engine, self.name)
 
     def __repr__(self) -> str:
         return f"<Region {self.name!r}>"
 
     @contextmanager
-    def _reading(self) -> Iterator[Reader]:
+    def _open_reader(self) -> Iterator[Reader]:
         # All units share one CRS, so any of them can stand for the region.
         with open_connection(self.engine) as connection:
-            [(unit,)] = connection.execute("SELECT name FROM topo._region(%s)", [self.name])
+            unit = regions.any_joined_unit(connection, self.name)
             yield Reader(connection, replace(terrain_info(connection, unit), name=self.name))
 
     def _row_at(self, function: str, point: Any, crs: Any, *arguments: Any) -> Any:
-        with self._reading() as reader:
+        with self._open_reader() as reader:
             place = placed(reader.connection, reader.terrain, point, crs)
             return reader.call(function, place, *arguments)[0]

@@ -7,6 +7,7 @@ from typing import Any, Self
 from topostore.api.base import TerrainBase
 from topostore.options import EXTRACTING, READING, ReadOptions, as_json, split_options
 from topostore.progress import Progress, silent
+from topostore.regions import members
 from topostore.store import regions
 from topostore.store.catalog import TerrainInfo
 from topostore.store.reading.queries import open_reader
@@ -61,7 +62,7 @@ class Reloading(TerrainBase):
         kept = {name: value for name, value in old.options.items() if name not in _MADE_LATER}
         kept = {name: value for name, value in kept.items() if name not in options}
         store_terrain(self.engine, extraction, self.name, given | kept, old, progress=progress)
-        regions.mend_regions(self.engine)
+        members.mend_regions(self.engine)
         return self
 
 

@@ -2,19 +2,14 @@
 
 from typing import Any
 
-import shapely
 from pyproj import CRS
 
 from topostore.notebook import card_html, sketch
+from topostore.store.reading.products import largest_streams
 from topostore.store.reading.queries import Reader, map_crs
 from topostore.text import area_text
 
 _HEADLINES = ("thalweg", "ridge", "depression", "dale")
-_STREAMS = """
-SELECT ST_AsBinary(ST_Simplify(ST_Force2D(geom), %(tolerance)s, true)), drainage_area
-FROM topo.thalweg WHERE terrain_id = %(terrain)s AND drainage_area >= %(least)s
-ORDER BY drainage_area DESC LIMIT 5000
-"""
 _SKETCH_DETAIL = 500  # parts of the width, and of the area
 
 
@@ -27,9 +22,7 @@ def terrain_html(reader: Reader) -> str:
     """Its facts and notes, and a sketch of its largest streams. No height is read."""
     t, outline = reader.terrain, reader.outline()[0].geom
     tolerance = outline.area**0.5 / _SKETCH_DETAIL
-    asked = {"terrain": t.id, "tolerance": tolerance, "least": t.area / _SKETCH_DETAIL}
-    found = reader.connection.execute(_STREAMS, asked, binary=True)
-    streams = [(shapely.from_wkb(line), area) for line, area in found]
+    streams = largest_streams(reader.connection, t, t.area / _SKETCH_DETAIL, tolerance)
     crs = map_crs(t.crs)
     facts = {
         "Source": t.source,

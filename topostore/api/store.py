@@ -1,6 +1,6 @@
 """A database of terrains."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from sqlalchemy import URL, Engine
@@ -11,10 +11,17 @@ from topostore.api.loading import Loading, as_name
 from topostore.api.region import Region
 from topostore.api.terrain import Terrain
 from topostore.errors import InputError
-from topostore.store import regions
-from topostore.store.catalog import fetch, find_terrain, list_terrains
+from topostore.progress import silent
+from topostore.regions import members
+from topostore.store.catalog import (
+    TerrainInfo,
+    call_function,
+    find_terrain,
+    list_terrains,
+    schema_exists,
+)
 from topostore.store.connection import open_engine
-from topostore.store.reading.statement import query_rows
+from topostore.store.reading.statement import Outcome, query_rows, run_statement
 from topostore.store.schema import ensure_schema
 from topostore.store.writing.swap import drop_terrain
 
@@ -54,15 +61,23 @@ class Store(Loading):
         """In order of name."""
         return [Terrain(self.engine, info.name, self.frames) for info in list_terrains(self.engine)]
 
+    def describe(self) -> list[TerrainInfo]:
+        """The `info` of every terrain, from one query, in order of name."""
+        return list_terrains(self.engine)
+
+    def has_schema(self, schema: str) -> bool:
+        """Whether the database has this schema. A dropped terrain's stays if it holds your own."""
+        return schema_exists(self.engine, schema)
+
     def region(self, name: str) -> Region:
         """The units that one `load_units` stored, as a whole."""
-        regions.region_units(self.engine, name)
+        members.region_units(self.engine, name)
         return Region(self.engine, name, self.frames)
 
     def drop(self, name: str | Terrain) -> None:
         """Remove a terrain. Layers that were saved from it stay."""
         drop_terrain(self.engine, as_name(name))
-        regions.mend_regions(self.engine)
+        members.mend_regions(self.engine)
 
     def sql(self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None) -> Table:
         """Run and commit your own SQL, and return its rows as a table.
@@ -72,6 +87,18 @@ class Store(Loading):
             params: The values. A shapely geometry arrives as a PostGIS one.
         """
         return as_frame(query_rows(self.engine, query, params), self.frames)
+
+    def sql_as_text(
+        self, query: str, on_notice: Callable[[str], None] = silent, as_json: bool = False
+    ) -> Outcome:
+        """Run and commit your own SQL, and return its values as the server spells them.
+
+        Args:
+            query: One or more statements, which take effect all or none.
+            on_notice: Called with each notice of the server.
+            as_json: Whether the values are those of `to_json` instead. Geometries are always WKT.
+        """
+        return run_statement(self.engine, query, on_notice, as_json)
 
     def tile(
         self,
@@ -87,15 +114,15 @@ class Store(Loading):
 
     def grant_read(self, role: str | None = None) -> str:
         """Let a role read every terrain, also later ones. The default role is made if need be."""
-        return str(fetch(self.engine, "SELECT topo.grant_read(%s)", [role])[0][0])
+        return str(call_function(self.engine, "grant_read", role))
 
     def revoke_read(self, role: str | None = None) -> str:
         """Undo `grant_read`. The role itself stays."""
-        return str(fetch(self.engine, "SELECT topo.revoke_read(%s)", [role])[0][0])
+        return str(call_function(self.engine, "revoke_read", role))
 
     def refresh_styles(self) -> int:
         """Write the default QGIS styles again, and count them. Users' own are left alone."""
-        return int(fetch(self.engine, "SELECT topo.refresh_styles()")[0][0])
+        return int(call_function(self.engine, "refresh_styles"))
 
     def session(self) -> "Session":
         """A session for `topostore.models`. While it reads, a replace or a drop has to wait."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from topostore.cli.console import Json, Name, Url, print_columns, print_json, tell
+from topostore.cli.console import Json, Name, Url, bars, print_columns, print_json, tell
 from topostore.errors import InputError
 from topostore.quantities import parse_quantity
 
@@ -71,19 +71,19 @@ def basin(
     url: Url = None,
 ) -> None:
     """The basin that drains through a point, or through each point of a file."""
+    from topostore.api.gauges import checked_snapping, named_basins
     from topostore.api.store import connect
-    from topostore.products.gauges import Snapping, basins_at
-    from topostore.store.catalog import StoredInputs
-    from topostore.vectors.writer import check_vector_target
+    from topostore.api.targets import check_target
 
-    snapping = Snapping(snap, *_expected(expected_area, area_unit), min_area)
+    snapping = checked_snapping(snap, *_expected(expected_area, area_unit), min_area)
     if output is not None:
-        check_vector_target(output, [points])
+        check_target("basins", output, inputs=[points] if points else [])
     given = _given_points(place or [], points, crs)
-    engine = connect(url).engine
+    store = connect(url)
     if output is not None:
-        check_vector_target(output, StoredInputs(engine))
-    basins = basins_at(engine, name, given, snapping, tell, source=points)
+        check_target("basins", output, store)
+    with bars(tell) as progress:
+        basins = named_basins(store.engine, name, given, snapping, progress, points)
     if points is None and basins.problems:
         raise InputError(basins.problems[0].message)
     _tell_doubts(basins, given.coordinate_columns)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from topostore.progress import Progress
+from topostore.tables.aligned import aligned
 
 
 def flag(name: str, text: str, **settings: Any) -> Any:
@@ -39,9 +40,20 @@ def print_json(value: Any) -> None:
 
 
 def print_columns(rows: list[Any]) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    for line in aligned(rows):
+        print(line)
+
+
+@contextmanager
+def bars(print_line: Progress) -> Iterator[Progress]:
+    """On a terminal, show counts as a bar below the lines. Elsewhere, print only the lines."""
+    if not sys.stderr.isatty():
+        yield print_line
+        return
+    from topostore.cli.bar import Bar
+
+    with Bar(print_line) as bar:
+        yield bar if bar.console.is_interactive else print_line
 
 
 @contextmanager
@@ -65,6 +77,6 @@ def stages() -> Iterator[Progress]:
         def on_end(self, _: event.Event) -> None:
             pass
 
-    with event.install_listener("numba:compile", Compiling()):
-        yield announce
+    with event.install_listener("numba:compile", Compiling()), bars(announce) as progress:
+        yield progress
     announce("done")

@@ -9,7 +9,6 @@ from topostore.cli.console import Url, print_columns, stages
 
 if TYPE_CHECKING:
     from topostore.api.store import Store
-    from topostore.progress import Progress
 
 _QUESTIONS = {
     "The streams that drain at least 1 km², by Strahler order": """
@@ -32,17 +31,17 @@ def demo(
     url: Url = None,
 ) -> None:
     """Load a real sample DEM, ask it some questions, and draw its map."""
+    from topostore.api.sample import load_sample
     from topostore.api.store import connect
-    from topostore.products import plots
-    from topostore.store.catalog import StoredInputs
+    from topostore.api.targets import check_target
 
-    plots.check_plot_target(output, spare=())  # before a server is started
-    store = connect(url)
-    plots.check_plot_target(output, StoredInputs(store.engine))
+    check_target("plot", output)  # before a server is started
+    store = connect(url, frames=False)
+    check_target("plot", output, store)
     with stages() as progress:
-        _load_sample(store, name, progress)
+        load_sample(store, name, progress)
         progress("drawing")
-        plots.plot(store.engine, name, output)
+        store.terrain(name).plot(output)
     info = store.terrain(name).info
     print(
         f"The terrain {name!r} is the Jacksboro fault in Tennessee: {info.cell_count:,} cells, "
@@ -53,36 +52,14 @@ def demo(
     _print_next_steps(store, name, info.layer_schema, url)
 
 
-def _load_sample(store: "Store", name: str, progress: "Progress") -> None:
-    """An earlier demo is kept as it is, and a user's terrain of the same name is never replaced."""
-    from topostore.errors import ConflictError
-    from topostore.options import LAYERS
-    from topostore.products.sample import SAMPLE_DETAIL, sample_grid
-    from topostore.store.catalog import list_terrains
-
-    grid = sample_grid()
-    earlier = next((one for one in list_terrains(store.engine) if one.name == name), None)
-    if earlier and earlier.source != grid.source:
-        raise ConflictError(
-            f"A terrain named {name!r} is already loaded from {earlier.source}. "
-            "Give the demo another --name."
-        )
-    if not earlier or set(LAYERS) - set(earlier.layers) or earlier.min_area > SAMPLE_DETAIL:
-        store.load(grid, name, replace=bool(earlier), min_area=SAMPLE_DETAIL, progress=progress)
-
-
 def _print_answers(store: "Store", name: str) -> None:
     from psycopg.sql import SQL
 
-    from topostore.store.catalog import open_connection
-
-    with open_connection(store.engine) as connection:
-        for question, template in _QUESTIONS.items():
-            query = SQL(template).format(name=name).as_string(connection)
-            cursor = connection.execute(query)
-            print(f"\n-- {question}{query};\n")
-            rows = [[_text(value) for value in row] for row in cursor]
-            print_columns([[column.name for column in cursor.description or []], *rows])
+    for question, template in _QUESTIONS.items():
+        query = SQL(template).format(name=name).as_string()
+        rows = store.sql(query)
+        print(f"\n-- {question}{query};\n")
+        print_columns([rows.columns, *([_text(value) for value in row] for row in rows)])
 
 
 def _text(value: object) -> str:

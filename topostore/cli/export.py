@@ -38,9 +38,9 @@ def export(
 ) -> None:
     """Write a terrain as a GIS file, a table, a graph or a QGIS project."""
     from topostore.api.store import connect
-    from topostore.products.export import check_target
+    from topostore.api.targets import check_target
 
-    check_target(file, spare=())  # before a server is started
+    check_target("export", file)  # before a server is started
     written = connect(url).terrain(name).export(file, min_area, layer)
     for note in written.notes:
         tell(f"Note: {note}")

@@ -41,28 +41,25 @@ def flood(
 ) -> None:
     """Fill, spill and merge: which lakes a depth of runoff leaves, and how high they stand."""
     from topostore.api.store import connect
-    from topostore.products import flooding
-    from topostore.store.catalog import StoredInputs
+    from topostore.api.targets import check_target
 
     if output is not None:
-        flooding.check_flood_target(output, dem=(), spare=())  # before a server is started
+        check_target("flood", output)  # before a server is started
     terrain = connect(url).terrain(name)
-    info = terrain.info
     if output is not None:
-        dem = info.options.get("files", ())
-        flooding.check_flood_target(output, dem, StoredInputs(terrain.engine))
+        check_target("flood", output, terrain)
     notes = []
     with stages() as progress:
-        result = flooding.flood(terrain.engine, name, runoff, store=False, progress=progress)
+        result = terrain.flood(runoff, store=False, progress=progress)
         if output is not None:
             progress("writing")
             notes = result.write(output)
-        if store:
+        if store:  # not until the file is safe
             progress("storing")
-            flooding.store_flood(terrain.engine, info, result)
+            terrain.store_flood(result)
     for note in notes:
         tell(f"Note: {note}")
-    layer = f"{info.layer_schema}.flood_lake" if store else None
+    layer = f"{terrain.layer_schema}.flood_lake" if store else None
     (_print_json if as_json else _print_text)(result, layer)
 
 

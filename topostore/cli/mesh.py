@@ -64,36 +64,33 @@ def mesh(
 ) -> None:
     """Build a Voronoi mesh whose edges follow a terrain's thalwegs and ridges."""
     from topostore.api.store import connect
-    from topostore.crs import parse_crs
-    from topostore.products.mesh.geopackage import check_geopackage_target
-    from topostore.products.mesh.hecras import check_hec_ras_target
-    from topostore.products.mesh.stored import build_mesh, store_mesh
-    from topostore.store.catalog import StoredInputs
+    from topostore.api.targets import check_target
 
-    check_geopackage_target(out, spare=())  # before a server is started
+    check_target("mesh", out)  # before a server is started
     terrain = connect(url).terrain(name)
-    info = terrain.info
-    spare = list(StoredInputs(terrain.engine))
-    check_geopackage_target(out, spare)
+    check_target("mesh", out, terrain)
     if hec_ras is not None:
-        check_hec_ras_target(hec_ras, parse_crs(info.crs), spare)
-    thresholds = {
-        "min_area": min_area,
-        "min_dispersal_area": min_dispersal_area,
-        "min_junction_area": min_junction_area,
-        "min_endorheic_area": min_endorheic_area,
-        "min_pond_volume": min_pond_volume,
-    }
+        check_target("hec-ras", hec_ras, terrain)
     with stages() as progress:
-        sizes = spacing, max_size, max_elements
-        made, info = build_mesh(terrain.engine, name, thresholds, *sizes, progress)
+        made = terrain.mesh(
+            min_area,
+            min_dispersal_area,
+            spacing,
+            max_size,
+            min_junction_area=min_junction_area,
+            min_endorheic_area=min_endorheic_area,
+            min_pond_volume=min_pond_volume,
+            max_elements=max_elements,
+            store=False,
+            progress=progress,
+        )
         progress("writing")
         made.write(out)
         if hec_ras is not None:
             made.write_hec_ras(hec_ras)
         if store:  # not until the files are safe
             progress("storing")
-            store_mesh(terrain.engine, info, made)
+            terrain.store_mesh(made)
     for note in made.notes:
         tell(f"Note: {note}")
     _print_mesh(made, as_json)

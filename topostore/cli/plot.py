@@ -54,12 +54,9 @@ def plot(
     url: Url = None,
 ) -> None:
     """Draw a map of a terrain, a basin, a river's profile, Horton's laws or the depressions."""
-    from dataclasses import fields
-
     from topostore.api.store import connect
-    from topostore.products import plots
-    from topostore.products.plots.options import PlotOptions
 
-    options = {field.name: context.params[field.name] for field in fields(PlotOptions)}
-    plots.plot(connect(url).engine, name, file, kind, **options)
+    others = ("name", "file", "kind", "url")
+    options = {key: value for key, value in context.params.items() if key not in others}
+    connect(url).terrain(name).plot(file, kind, **options)  # type: ignore[arg-type]
     tell(f"Wrote {file}.")

@@ -10,6 +10,7 @@ import typer
 
 from topostore.cli.console import Json, Url, flag, tell
 from topostore.errors import InputError
+from topostore.tables.aligned import aligned
 
 if TYPE_CHECKING:
     from topostore.store.reading.statement import Column
@@ -26,18 +27,14 @@ def sql(
     url: Url = None,
 ) -> None:
     """Run SQL and print its rows, with geometries as WKT. Changes are committed."""
-    from topostore.store.connection import open_engine
-    from topostore.store.reading.statement import run_statement
-    from topostore.store.schema import ensure_schema
+    from topostore.api.store import connect
 
     if as_csv and as_json:
         raise InputError("--csv and --json exclude each other. Give one of them.")
     statement = _read_standard_input() if query == "-" else query
     if not statement.strip():
         raise InputError('The query is empty. Try: topostore sql "SELECT name FROM topo.terrain"')
-    engine = open_engine(url)
-    ensure_schema(engine)
-    outcome = run_statement(engine, statement, tell, as_json)
+    outcome = connect(url).sql_as_text(statement, tell, as_json)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # A narrower locale could not spell every value.
     if as_json:
@@ -83,21 +80,18 @@ def _print_json(columns: list["Column"]) -> None:
 
 
 def _print_table(columns: list["Column"]) -> None:
-    for line in zip(*map(_aligned, columns), strict=True):
-        print("  ".join(line).rstrip())
+    lines = list(zip(*map(_cells, columns), strict=True))
+    print(*aligned(lines, right=[column.is_number for column in columns], rule=True), sep="\n")
     count = len(columns[0].values)
     sys.stdout.flush()
     tell(f"({count} {'row' if count == 1 else 'rows'})")
 
 
-def _aligned(column: "Column") -> list[str]:
-    """The column's lines, all of one width: its name, a rule and its values."""
+def _cells(column: "Column") -> list[str]:
     cells = ["" if value is None else value for value in column.values]
     if column.is_geometry:
         cells = [
             cell if len(cell) <= _GEOMETRY_WIDTH else cell[: _GEOMETRY_WIDTH - 1] + "…"
             for cell in cells
         ]
-    width = max(map(len, [column.name, *cells]))
-    align = str.rjust if column.is_number else str.ljust
-    return [align(cell, width) for cell in [column.name, "-" * width, *cells]]
+    return [column.name, *cells]

@@ -20,9 +20,8 @@ _OLD_FORMAT = (
 def list_terrains(as_json: Json = False, url: Url = None) -> None:
     """List the stored terrains."""
     from topostore.api.store import connect
-    from topostore.store import catalog
 
-    terrains = catalog.list_terrains(connect(url).engine)
+    terrains = connect(url).describe()
     if as_json:
         print_json([asdict(terrain) for terrain in terrains])
     elif terrains:
@@ -64,14 +63,13 @@ def drop(
 ) -> None:
     """Remove a terrain from the store. Its DEM file stays."""
     from topostore.api.store import connect
-    from topostore.store.catalog import fetch
 
     store = connect(url)
     if region:
-        return units.drop_units(store.engine, name, as_json)
+        return units.drop_units(store, name, as_json)
     schema = store.terrain(name).info.layer_schema
     store.drop(name)
-    if fetch(store.engine, "SELECT FROM pg_namespace WHERE nspname = %s", [schema]):
+    if store.has_schema(schema):
         tell(f"The schema {schema} stays, since it holds saved layers or objects of your own.")
     if as_json:
         print_json({"dropped": name})
@@ -83,8 +81,6 @@ def print_terrain(terrain: "TerrainInfo", as_json: bool, *, with_notes: bool) ->
     if as_json:
         print_json(asdict(terrain))
         return
-    from topostore.store.schema import latest_revision
-
     t = terrain
     cell = f"{t.cell_width:.4g} × {t.cell_height:.4g} m"
     counts = [f"{count:>11,}  {table}" for table, count in sorted(t.row_counts.items()) if count]
@@ -97,7 +93,7 @@ def print_terrain(terrain: "TerrainInfo", as_json: bool, *, with_notes: bool) ->
         "layers": [", ".join(t.layers)],
         "schema": [t.layer_schema],
         "rows": counts,
-        "format": [_OLD_FORMAT] if t.format < int(latest_revision()) else [],
+        "format": [_OLD_FORMAT] if t.is_outdated else [],
         "notes": t.notes if with_notes else [],
     }
     print_columns(

@@ -11,8 +11,7 @@ from topostore.errors import InputError
 from topostore.spelling import spelled
 
 if TYPE_CHECKING:
-    from sqlalchemy import Engine
-
+    from topostore.api.store import Store
     from topostore.regions.load import RegionLoad
 
 _SHOWN_NOTES = 10
@@ -40,7 +39,6 @@ def load_units(context: typer.Context, options: dict[str, Any]) -> None:
     """The status is 1 if any unit failed."""
     from topostore.api.store import connect
     from topostore.cluster.client import require_dask
-    from topostore.regions import load
 
     given = context.params
     if given["units"] is None:
@@ -51,8 +49,7 @@ def load_units(context: typer.Context, options: dict[str, Any]) -> None:
         raise InputError("--units needs --unit-field, the field whose values name the terrains.")
     require_dask()
     with stages() as progress:
-        region = load.load_units(
-            connect(given["url"]).engine,
+        region = connect(given["url"]).load_units(
             *(given[key] for key in ("dems", "units", "unit_field", "name")),
             client=given["scheduler"],
             workers=given["workers"],
@@ -73,10 +70,10 @@ def load_units(context: typer.Context, options: dict[str, Any]) -> None:
         raise typer.Exit(1)
 
 
-def drop_units(engine: "Engine", region: str, as_json: bool) -> None:
-    from topostore.store.regions import drop_region
-
-    names = drop_region(engine, region)
+def drop_units(store: "Store", region: str, as_json: bool) -> None:
+    found = store.region(region)
+    names = [unit.name for unit in found.units]
+    found.drop()
     if as_json:
         print_json({"dropped": region, "units": names})
     else:

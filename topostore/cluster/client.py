@@ -112,11 +112,16 @@ def listed_workers(client: "Client") -> dict[str, dict[str, Any]]:
     return dict(client.sync(client.scheduler.identity, n_workers=-1)["workers"])
 
 
-def examine(client: "Client", address: str, listed: dict[str, Any], url: URL) -> Worker | None:
-    """None if the worker has gone meanwhile. Raises ServerError if it cannot load units."""
+def examine(
+    client: "Client", address: str, listed: dict[str, Any], url: URL, module: str
+) -> Worker | None:
+    """None if the worker has gone meanwhile. Raises ServerError if it cannot load units.
+
+    The worker first imports `module`, that of its tasks, so that the memory for that is counted.
+    """
     if _is_local_server(url) and not _is_own_address(listed["host"]):
         raise _out_of_reach(address)
-    facts = client.run(_own_facts, workers=[address], on_error="return").get(address)
+    facts = client.run(_own_facts, module, workers=[address], on_error="return").get(address)
     if facts is None or isinstance(facts, OSError):
         return None
     if isinstance(facts, Exception) or facts.version != version("topostore"):
@@ -141,8 +146,8 @@ class _Facts(NamedTuple):
     available: int
 
 
-def _own_facts() -> _Facts:
-    import_module("topostore.regions.job")  # what a load imports is in use too
+def _own_facts(module: str) -> _Facts:
+    import_module(module)
     used = psutil.Process().memory_info().rss
     return _Facts(socket.gethostname(), version("topostore"), used, available_memory())
 

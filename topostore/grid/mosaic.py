@@ -16,7 +16,7 @@ from topostore.grid.nodata import ABSURD, mask_undeclared, undeclared_note
 from topostore.grid.resampling import Samples, interpolated
 from topostore.grid.tile import Window, mostly_overlap, strips
 from topostore.grid.workers import side_by_side
-from topostore.progress import Progress
+from topostore.progress import Progress, report_count
 
 Heights = NDArray[np.floating]
 
@@ -59,8 +59,10 @@ def read_heights(
     threads = min(room // (32 * largest + _THREAD_BYTES), 32)
     with side_by_side(lambda part: _read_part(part, nodata, guess), parts, threads) as results:
         for at, (heights, found) in enumerate(results):
-            if len(parts) >= MANY_TILES and at % math.ceil(len(parts) / 10) == 0:
-                progress(f"reading tile {at + 1:,} of {len(parts):,}")
+            is_tenth = len(parts) >= MANY_TILES and at % math.ceil(len(parts) / 10) == 0
+            line = f"reading tile {at + 1:,} of {len(parts):,}" * is_tenth
+            if len(parts) > 1:
+                report_count(progress, "reading tiles", at, len(parts), line)
             mosaic.add(at, heights)
             undeclared.update(found)
     z = mosaic.z

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Engine
@@ -22,40 +21,19 @@ from topostore.kernels.lattice import NONE
 from topostore.progress import Progress, silent
 from topostore.quantities import warn_of_unit
 from topostore.store.catalog import (
-    Connection,
     StoredInputs,
     TerrainInfo,
-    open_connection,
-    terrain_info,
 )
-from topostore.store.reading.cells import centred_cells, stored_culverts
+from topostore.store.reading.cells import stored_culverts
 from topostore.store.reading.grid import stored_grid
+from topostore.store.reading.products import Hierarchy, stored_hierarchy
+from topostore.store.reading.queries import open_reader
 from topostore.store.writing.loader import store_layer
 from topostore.tables.columns import Geometries, Table, row_ids
 from topostore.tables.rows import Rows
 from topostore.vectors.writer import VECTOR_FORMATS, check_vector_target, write_rows
 
 BYTES_PER_CELL = 24
-
-_HIERARCHY = """
-SELECT coalesce(parent_id, 0) - 1, last_id - 1, coalesce(spills_into_id, 0) - 1, is_sink::integer,
-       ST_X(geom), ST_Y(geom), spill_z, volume, CASE WHEN is_leaf THEN contributing_area ELSE 0 END
-FROM topo.depression WHERE terrain_id = %s ORDER BY id
-"""
-
-
-class _Hierarchy(NamedTuple):
-    """The stored depressions, counted from 0."""
-
-    parent: Array
-    last: Array
-    spills_into: Array
-    is_sink: Array
-    pit: Array
-    spill_z: Array
-    volume: Array
-    own_area: Array
-    """What drains straight to it: nothing, unless it is a leaf."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,6 +54,7 @@ class Flood:
     """Framed: each cell's position in `lakes`, or −1."""
     outlines: Geometries
     _inputs: Inputs = field(default=(), compare=False)
+    _terrain: TerrainInfo | None = field(default=None, compare=False)
 
     @property
     def depth(self) -> Array:
@@ -122,13 +101,13 @@ def flood(
         raise InputError(f"--runoff must be a depth of 0 m or more, not {runoff}.")
     warn_of_unit("runoff", runoff)
     progress("reading")
-    with open_connection(engine) as connection, connection.transaction():
-        info = terrain_info(connection, name, "depressions")
-        hierarchy, culverts = _read_hierarchy(connection, info), stored_culverts(connection, info)
+    with open_reader(engine, name, "depressions") as reader:
+        connection, info = reader.connection, reader.terrain
+        hierarchy, culverts = stored_hierarchy(connection, info), stored_culverts(connection, info)
         grid = stored_grid(connection, info, BYTES_PER_CELL)
     progress("filling, spilling and merging")
     result = _settle(grid, hierarchy, culverts, float(runoff))
-    result = replace(result, _inputs=StoredInputs(engine))
+    result = replace(result, _inputs=StoredInputs(engine), _terrain=info)
     if store:
         progress("storing")
         store_flood(engine, info, result)
@@ -155,15 +134,7 @@ def store_flood(engine: Engine, terrain: TerrainInfo, result: Flood) -> None:
     store_layer(engine, terrain, "flood", tables, {"runoff": result.runoff})
 
 
-def _read_hierarchy(connection: Connection, terrain: TerrainInfo) -> _Hierarchy:
-    rows = connection.execute(_HIERARCHY, [terrain.id], binary=True).fetchall()
-    columns = np.array(rows, np.float64).reshape(-1, 9).T.copy()
-    parent, last, spills_into, is_sink = columns[:4].astype(np.int32)
-    pit = centred_cells(terrain, *columns[4:6])
-    return _Hierarchy(parent, last, spills_into, is_sink == 1, pit, *columns[6:])
-
-
-def _settle(grid: Grid, hierarchy: _Hierarchy, culverts: Array, runoff: float) -> Flood:
+def _settle(grid: Grid, hierarchy: Hierarchy, culverts: Array, runoff: float) -> Flood:
     parent, spill_z, count = hierarchy.parent, hierarchy.spill_z, len(hierarchy.parent)
     room = _room(hierarchy)
     outside, underground = count, count + 1
@@ -205,7 +176,7 @@ def _settle(grid: Grid, hierarchy: _Hierarchy, culverts: Array, runoff: float) -
     )
 
 
-def _room(hierarchy: _Hierarchy) -> Array:
+def _room(hierarchy: Hierarchy) -> Array:
     """What each depression holds above its children."""
     nested = np.flatnonzero(hierarchy.parent != NONE)
     parent, volume, spill_z = hierarchy.parent[nested], hierarchy.volume, hierarchy.spill_z

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,13 +13,14 @@ from sqlalchemy import Engine
 from topostore.errors import InputError
 from topostore.files import FilePath, Inputs
 from topostore.notebook import basins_html
-from topostore.progress import Progress, silent
+from topostore.progress import Progress, report_count, silent
 from topostore.quantities import UNITS
 from topostore.spelling import spells_notes
 from topostore.store.catalog import StoredInputs, open_connection, terrain_info
 from topostore.store.connection import translated_errors
 from topostore.store.reading.placing import placed
 from topostore.store.reading.queries import Reader, map_crs
+from topostore.store.regions import any_joined_unit
 from topostore.tables.rows import Rows
 from topostore.text import area_text
 from topostore.vectors import Point, Points, Problem
@@ -33,10 +33,6 @@ MISFIT = 1.25
 
 _SECONDS_BETWEEN_REPORTS = 5
 _LISTED_LINES = 8
-_A_UNIT = """
-SELECT min(name) FROM topo.terrain JOIN topo.unit ON terrain_id = id
-WHERE region = %(name)s AND NOT EXISTS (SELECT FROM topo.terrain WHERE name = %(name)s)
-"""
 
 
 @dataclass(frozen=True)
@@ -89,13 +85,19 @@ def basins_at(
     snapping: Snapping,
     progress: Progress = silent,
     *,
+    is_region: bool = False,
     source: object = None,
 ) -> Basins:
-    """`name` is a terrain's or a region's. `source` is what the points were read from."""
+    """`source` is what the points were read from."""
     notes, problems = list(points.notes), list(points.problems)
     expected = _expected_areas(points, snapping, notes)
     found: list[tuple[Point, float | None, Any]] = []
-    with _source(engine, name, snapping.min_area) as (reader, function):
+    function = "region_basin_at" if is_region else "_doubted_basin_at"
+    with open_connection(engine) as connection, connection.transaction():
+        stored = any_joined_unit(connection, name) if is_region else name
+        reader = Reader(connection, terrain_info(connection, stored, "thalwegs"))
+        reader.check_threshold(snapping.min_area)  # it is no one point's fault
+        reader = Reader(connection, replace(reader.terrain, name=name))
         crs, reported = points.crs, time.monotonic()
         if crs and not reader.terrain.crs:
             crs = None
@@ -110,25 +112,14 @@ def basins_at(
                 found.append((point, area, basin))
             except InputError as error:
                 problems.append(Problem(point.line, str(error), point.attributes))
+            line = ""
             if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS:
-                reported = time.monotonic()
-                progress(f"{done:,} of {len(points.points):,} points")
+                reported, line = time.monotonic(), f"{done:,} of {len(points.points):,} points"
+            report_count(progress, "points", done, len(points.points), line)
     rows = Rows(_columns(points.columns, found, snapping), map_crs(reader.terrain.crs))
     notes += _doubts(found, snapping, snapping.min_area or reader.terrain.min_area)
     problems.sort(key=lambda problem: problem.line)
     return Basins(rows, problems, notes, StoredInputs(engine, source))
-
-
-@contextmanager
-def _source(engine: Engine, name: str, min_area: float | None) -> Iterator[tuple[Reader, str]]:
-    """A reader of one version of the terrain, and its function for a basin."""
-    with open_connection(engine) as connection, connection.transaction():
-        [(unit,)] = connection.execute(_A_UNIT, {"name": name})
-        terrain = terrain_info(connection, unit or name, "thalwegs")
-        check = "SELECT topo._threshold(topo._terrain(%s), %s)"
-        connection.execute(check, [terrain.name, min_area])  # it is no one point's fault
-        reader = Reader(connection, replace(terrain, name=name))
-        yield reader, "region_basin_at" if unit else "_doubted_basin_at"
 
 
 def _expected_areas(points: Points, snapping: Snapping, notes: list[str]) -> list[float | None]:

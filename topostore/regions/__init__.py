@@ -1,1 +1,1 @@
-"""Loading a region: one terrain for each unit, joined at their borders."""
+"""Regions: one terrain for each unit, joined at their borders. Their SQL is in store/regions.py."""

@@ -3,9 +3,8 @@
 import time
 import traceback
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
-from psycopg.types.json import Jsonb
 from sqlalchemy import URL, create_engine
 
 from topostore.addresses import HIDDEN, redact
@@ -14,8 +13,8 @@ from topostore.extraction.inputs import prepare
 from topostore.options import ExtractOptions, ReadOptions, as_json
 from topostore.progress import silent
 from topostore.spelling import spells_notes
-from topostore.store.catalog import fetch
 from topostore.store.connection import open_engine
+from topostore.store.regions import Membership, finished_unit
 from topostore.store.schema import ensure_schema
 from topostore.store.writing.loader import store_terrain
 
@@ -40,8 +39,7 @@ class Job:
     name: str
     memory: float
     replace: bool
-    unit: dict[str, str]
-    """Its region, value and digest, which are kept among the terrain's options."""
+    unit: Membership
     url: URL = field(repr=False)
     dems: list[str] = field(repr=False)
     reading: ReadOptions = field(repr=False)
@@ -73,14 +71,11 @@ def _load(job: Job) -> tuple[int, tuple[str, ...]]:
     try:
         ensure_schema(engine)
         # A worker may have died between its commit and its answer.
-        query = (
-            "SELECT cell_count, notes FROM topo.terrain WHERE name = %s AND options->'unit' = %s"
-        )
-        if not job.replace and (stored := fetch(engine, query, [job.name, Jsonb(job.unit)])):
-            return stored[0][0], tuple(stored[0][1])
+        if not job.replace and (stored := finished_unit(engine, job.name, job.unit)):
+            return stored[0], tuple(stored[1])
         extraction = prepare(job.dems, None, job.reading, job.extracting, silent)
         extraction.make_unit()
-        kept: dict[str, Any] = as_json(job.reading) | as_json(job.extracting) | {"unit": job.unit}
+        kept = as_json(job.reading) | as_json(job.extracting) | job.unit.as_option()
         info = store_terrain(engine, extraction, job.name, kept, replace=job.replace)
         return info.cell_count, tuple(info.notes)
     finally:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import shapely
 from pyproj import CRS
 from sqlalchemy import Engine
 
@@ -21,13 +20,15 @@ from topostore.grid import Grid, Layout, read_layout
 from topostore.grid.dem import default_name
 from topostore.grid.sources import Sources, listed
 from topostore.options import ExtractOptions, split_options
-from topostore.progress import Progress, silent
+from topostore.progress import Progress, report_count, silent
 from topostore.regions.job import Job, UnitResult
+from topostore.regions.members import join_units
 from topostore.regions.plan import Unit, read_units, usual_bytes_per_cell, without_overlaps
 from topostore.regions.schedule import Schedule
 from topostore.spelling import spells_notes
-from topostore.store.catalog import check_name, fetch, open_connection
-from topostore.store.regions import StoredUnit, join_units, stored_units
+from topostore.store.catalog import check_name, open_connection, terrain_names
+from topostore.store.reading.products import outlines
+from topostore.store.regions import Membership, StoredUnit, stored_units
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -85,7 +86,7 @@ def load_units(
             f"{region}_{unit.value}",
             unit.memory(layout, rate),
             replace,
-            {"region": region, "value": unit.value, "digest": digests[unit.value]},
+            Membership(region, unit.value, digests[unit.value]),
             engine.url,
             dems,
             changed(reading, clip=unit.polygon),
@@ -97,10 +98,11 @@ def load_units(
         largest = max(job.memory for job in jobs) / 1e6
         progress(f"loading {len(jobs):,} of {len(given):,} units, in up to {largest:,.0f} MB each")
         with open_client(client, workers, len(jobs)) as opened:
-            for done, result in enumerate(
-                Schedule(opened, engine.url, jobs, progress).results(), 1
-            ):
-                progress(f"{done:,}/{len(jobs):,} {result.name} {result.status}")
+            report_count(progress, "units", 0, len(jobs))
+            schedule = Schedule(opened, engine.url, jobs, progress)
+            for done, result in enumerate(schedule.results(), 1):
+                line = f"{done:,}/{len(jobs):,} {result.name} {result.status}"
+                report_count(progress, "units", done, len(jobs), line)
                 results.append(result)
     progress("joining")
     notes += join_units(engine, region)
@@ -133,16 +135,14 @@ def _share_out(
             f"These units were loaded from other polygons: {', '.join(differing)}. "
             "They are kept; give --replace to load them again."
         )
-    query = "SELECT ST_AsBinary(geom) FROM topo.terrain WHERE id = ANY (%s)"
-    taken = [
-        shapely.from_wkb(row[0]) for row in fetch(engine, query, [[u.id for u in others.values()]])
-    ]
+    with open_connection(engine) as connection:
+        taken = outlines(connection, [unit.id for unit in others.values()])
     parted = without_overlaps(
         [u for v, u in on_dem.items() if v not in others], taken, layout, notes
     )
     parts = {unit.value: unit for unit in parted}
 
-    owners = dict(fetch(engine, "SELECT name, options #>> '{unit,region}' FROM topo.terrain"))
+    names = terrain_names(engine)
     wanted, results = [], []
     for unit in given:
         name = f"{region}_{unit.value}"
@@ -152,7 +152,7 @@ def _share_out(
             results.append(UnitResult(name, "outside"))
         elif parts[unit.value].polygon.is_empty:
             results.append(UnitResult(name, "failed", "Other units hold all of it. Leave it out."))
-        elif name in owners and not replace:
+        elif name in names and not replace:
             cause = "A terrain that is no unit of this region has its name. Give --replace."
             results.append(UnitResult(name, "failed", cause))
         else:

@@ -82,7 +82,9 @@ class Schedule:
         self.workers = {address: w for address, w in self.workers.items() if address in listed}
         for address in sorted(listed.keys() - self.workers.keys() - self.refused):
             try:
-                if worker := examine(self.client, address, listed[address], self.url):
+                if worker := examine(
+                    self.client, address, listed[address], self.url, Job.__module__
+                ):
                     self.workers[address] = worker
             except ServerError as error:
                 if not self.attempts:

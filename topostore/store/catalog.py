@@ -8,13 +8,14 @@ from datetime import datetime
 from typing import Any
 
 import psycopg
-from psycopg.sql import Composed
+from psycopg.sql import SQL, Composed, Identifier, Placeholder
 from sqlalchemy import Engine
 
 from topostore.errors import InputError, TopostoreError
 from topostore.input_files import input_paths
 from topostore.spelling import spells_notes
 from topostore.store.connection import translated_errors
+from topostore.store.schema import latest_revision
 
 MAX_NAME_LENGTH = 255
 
@@ -50,6 +51,11 @@ class TerrainInfo:
     loaded_at: datetime
     format: int
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether an older topostore loaded it, so that a reload would correct or complete it."""
+        return self.format < int(latest_revision())
+
 
 _COLUMNS = ", ".join(field.name for field in fields(TerrainInfo))
 
@@ -81,6 +87,13 @@ def fetch(
         return connection.execute(query, parameters).fetchall()
 
 
+def call_function(engine: Engine, function: str, *arguments: Any) -> Any:
+    """The value of `topo.<function>(*arguments)`."""
+    marks = SQL(", ").join([Placeholder()] * len(arguments))
+    query = SQL("SELECT {}({})").format(Identifier("topo", function), marks)
+    return fetch(engine, query, arguments)[0][0]
+
+
 def check_name(name: str) -> None:
     if not name.strip() or len(name) > MAX_NAME_LENGTH:
         raise InputError(
@@ -110,6 +123,19 @@ def find_terrain(engine: Engine, name: str, layer: str = "") -> TerrainInfo:
 def list_terrains(engine: Engine) -> list[TerrainInfo]:
     rows = fetch(engine, f"SELECT {_COLUMNS} FROM topo.terrain ORDER BY name")
     return [TerrainInfo(*row) for row in rows]
+
+
+def terrain_names(engine: Engine) -> list[str]:
+    return [name for (name,) in fetch(engine, "SELECT name FROM topo.terrain")]
+
+
+def schema_exists(engine: Engine, schema: str) -> bool:
+    return bool(fetch(engine, "SELECT FROM pg_namespace WHERE nspname = %s", [schema]))
+
+
+def render_tile(engine: Engine, arguments: Sequence[Any]) -> bytes:
+    query = "SELECT topo.tile(%s, %s, %s, %s::text, %s::text, %s)"
+    return bytes(fetch(engine, query, arguments)[0][0])
 
 
 class StoredInputs:

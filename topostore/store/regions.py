@@ -1,19 +1,21 @@
-"""Which terrains make up a region, and keeping their joins up to date."""
+"""The SQL of regions.
 
-from typing import TYPE_CHECKING, NamedTuple
+A terrain belongs to a region by the entry `unit` of its options, and by nothing else. That is
+written with the terrain itself, and SQL reads it through `topo._members()`. The tables `topo.unit`
+and `topo.unit_outlet` hold the last join, which can be made again at any time.
+"""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
 from sqlalchemy import Engine
 
-from topostore.store.catalog import (
-    Connection,
-    TerrainInfo,
-    check_name,
-    fetch,
-    list_terrains,
-    open_connection,
-)
-from topostore.store.locks import wait_for_other_swaps
-from topostore.store.writing.swap import drop_terrain
+from topostore.store import locks
+from topostore.store.catalog import Connection, TerrainInfo, fetch, open_connection
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -21,12 +23,21 @@ if TYPE_CHECKING:
 _OFF_GRID = 0.05  # cells
 
 
+class Membership(NamedTuple):
+    region: str
+    value: str
+    digest: str
+    """Of the polygon that the unit was given."""
+
+    def as_option(self) -> dict[str, Any]:
+        return {"unit": self._asdict()}
+
+
 class StoredUnit(NamedTuple):
     id: int
     name: str
     value: str
     digest: str
-    """Of the polygon that it was given."""
     srid: int
     crs: str | None
     transform: list[float]
@@ -48,62 +59,82 @@ class StoredUnit(NamedTuple):
         return row, column
 
 
-def stored_units(connection: Connection, region: str) -> list[StoredUnit]:
-    """Those that are loaded, joined or not; the newest first."""
-    query = """
-        SELECT id, name, options #>> '{unit,value}', options #>> '{unit,digest}', srid, crs,
-               transform, height, width, cell_width, cell_height
-        FROM topo.terrain WHERE options #>> '{unit,region}' = %s ORDER BY id DESC"""
-    return [StoredUnit(*row) for row in connection.execute(query, [region])]
-
-
-def region_units(engine: Engine, region: str) -> list[TerrainInfo]:
-    """In order of name, joined or not. Raises NotFoundError, which lists the regions, if none."""
-    check_name(region)
-    units = [t for t in list_terrains(engine) if region_of(t) == region]
-    if not units:
-        fetch(engine, "SELECT FROM topo._region(%s)", [region])
-    return units
-
-
 def region_of(terrain: TerrainInfo) -> str | None:
     return terrain.options.get("unit", {}).get("region")
 
 
-def drop_region(engine: Engine, region: str) -> list[str]:
-    """Drop its units one by one, so that no transaction needs all their locks. Returns them."""
-    names = [unit.name for unit in region_units(engine, region)]
-    try:
-        for name in names:
-            drop_terrain(engine, name)
-    finally:
-        join_units(engine, region)
-    return names
+def stored_units(connection: Connection, region: str) -> list[StoredUnit]:
+    """Those that are loaded, joined or not; the newest first."""
+    query = """
+        SELECT id, name, value, digest, srid, crs, transform, height, width, cell_width, cell_height
+        FROM topo._members() JOIN topo.terrain USING (id, name)
+        WHERE region = %s ORDER BY id DESC"""
+    return [StoredUnit(*row) for row in connection.execute(query, [region])]
 
 
-def join_units(engine: Engine, region: str) -> list[str]:
-    """Record where the outlets of a region's stored units go, in one transaction. Returns notes."""
-    from topostore.store.unit_joins import write_joins
+def finished_unit(engine: Engine, name: str, member: Membership) -> tuple[int, list[str]] | None:
+    """The count of cells and the notes of exactly this unit, if it is stored."""
+    query = """SELECT cell_count, notes FROM topo._members() JOIN topo.terrain USING (id, name)
+               WHERE (name, region, value, digest) = (%s, %s, %s, %s)"""
+    return next(iter(fetch(engine, query, [name, *member])), None)
 
-    check_name(region)
+
+def any_joined_unit(connection: Connection, region: str) -> str:
+    """A unit's name. Raises if there is no such region, or if its join is out of date."""
+    return str(next(connection.execute("SELECT name FROM topo._region(%s)", [region]))[0])
+
+
+def is_only_a_region(engine: Engine, name: str) -> bool:
+    """Whether a region has this name, and no terrain."""
+    query = """SELECT FROM topo._members() WHERE region = %(name)s
+               AND NOT EXISTS (SELECT FROM topo.terrain WHERE name = %(name)s) LIMIT 1"""
+    return bool(fetch(engine, query, {"name": name}))
+
+
+def with_stale_joins(engine: Engine) -> list[str]:
+    """The regions whose last join has a terrain that is gone."""
+    query = """SELECT DISTINCT region FROM topo.unit
+               WHERE NOT EXISTS (SELECT FROM topo.terrain WHERE id = terrain_id)"""
+    return [region for (region,) in fetch(engine, query)]
+
+
+@contextmanager
+def replacing_joins(engine: Engine, region: str) -> Iterator[Connection]:
+    """A transaction in which the last join is deleted, and no terrain comes or goes."""
     with open_connection(engine) as connection, connection.transaction():
-        connection.execute(
-            "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;"
-            "SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL lock_timeout = 0"
-        )
-        wait_for_other_swaps(connection)
-        units = stored_units(connection, region)
+        locks.allow_long_work(connection)
+        connection.execute("SET LOCAL lock_timeout = 0")
+        locks.wait_for_other_swaps(connection)
         connection.execute(
             """WITH gone AS (DELETE FROM topo.unit WHERE region = %s RETURNING terrain_id)
                DELETE FROM topo.unit_outlet WHERE terrain_id IN (SELECT * FROM gone)""",
             [region],
         )
-        return write_joins(connection, region, units) if units else []
+        yield connection
 
 
-def mend_regions(engine: Engine) -> None:
-    """Join again each region that has lost a unit."""
-    query = """SELECT DISTINCT region FROM topo.unit
-               WHERE NOT EXISTS (SELECT FROM topo.terrain WHERE id = terrain_id)"""
-    for (region,) in fetch(engine, query):
-        join_units(engine, region)
+def unit_columns(
+    connection: Connection, unit: StoredUnit, table: str, columns: str
+) -> NDArray[np.float64]:
+    """Columns of one of a unit's tables as float64, which holds all of them exactly."""
+    query = f"SELECT {columns} FROM topo.{table} WHERE terrain_id = %s ORDER BY id"
+    cursor = connection.execute(query, [unit.id], binary=True, prepare=False)
+    return np.array(cursor.fetchall(), float).reshape(-1, columns.count(",") + 1).T
+
+
+def write_edge(connection: Connection, region: str, unit: StoredUnit, xy: NDArray[Any]) -> None:
+    """Enter a unit in the join, with the centres of its cells on the region's edge."""
+    connection.execute(
+        """INSERT INTO topo.unit (terrain_id, region, value, extent, edge)
+           SELECT id, %s, %s, ST_Envelope(geom), ST_GeomFromWKB(%b, srid)
+           FROM topo.terrain WHERE id = %s""",
+        [region, unit.value, (shapely.multipoints(xy) or shapely.MultiPoint()).wkb, unit.id],
+    )
+
+
+def write_outlets(connection: Connection, columns: dict[str, NDArray[Any]]) -> None:
+    statement = f"COPY topo.unit_outlet ({', '.join(columns)}) FROM STDIN"
+    with connection.cursor() as cursor, cursor.copy(statement) as copy:
+        for row in zip(*(values.tolist() for values in columns.values()), strict=True):
+            copy.write_row(row)
+    connection.execute("ANALYZE topo.unit_outlet (terrain_id, id, to_terrain_id, to_id)")

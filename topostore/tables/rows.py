@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from topostore.errors import NotFoundError
 from topostore.notebook import table_html
+from topostore.tables.aligned import aligned
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -75,9 +76,7 @@ class Rows(Sequence[Any]):
 
     def __repr__(self) -> str:
         lines = [self.columns, *([_cell(value) for value in row] for row in self[:_SHOWN_ROWS])]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        table = ("  ".join(map(str.rjust, line, widths)) for line in lines)
-        return "\n".join([*table, f"[{len(self):,} rows]"])
+        return "\n".join([*aligned(lines, right=True), f"[{len(self):,} rows]"])
 
     def _repr_html_(self) -> str:
         return table_html(self)

@@ -14,7 +14,7 @@ from tests.products.mesh.checks import (
     shares_held,
 )
 from topostore.errors import ConflictError, InputError, LimitError, NotFoundError
-from topostore.products.mesh.stored import build_mesh, store_mesh
+from topostore.products.mesh.stored import build_mesh
 from topostore.vectors import read_features
 
 PLACE = {"transform": Affine(2, 0, 500_000, 0, -2, 5_000_000), "crs": "EPSG:32632"}
@@ -38,7 +38,7 @@ def lines_of(query, function, *arguments):
 def test_the_road_embankment_becomes_edges_of_few_elements(real_terrain):
     terrain = real_terrain(QUEBEC)
     areas = {"min_area": 12_000, "min_dispersal_area": 3000, "min_junction_area": 12_000}
-    mesh, _ = build_mesh(terrain.engine, terrain.name, areas | {"min_pond_volume": 10}, 1, 25)
+    mesh = build_mesh(terrain.engine, terrain.name, areas | {"min_pond_volume": 10}, 1, 25)
     grid, lines, polygons = terrain.grid(), mesh.breaklines, mesh.elements.geom
     assert 10 * len(polygons) <= grid.cell_count
     assert share_on_edges(lines.geom[lines.kind != "outline"], polygons, 0.001) > 0.99
@@ -110,7 +110,7 @@ def test_a_mesh_does_not_outlive_its_terrain(load, store, query):
     store.load(-valleys(), terrain.name, replace=True, layers="thalwegs", **PLACE)
     assert not query("SELECT id FROM topo.mesh_element WHERE terrain_id = %s", old.id)
     with pytest.raises(ConflictError, match="replaced"):
-        store_mesh(store.engine, old, mesh)
+        terrain.store_mesh(mesh)
 
 
 def test_only_the_stored_and_wanted_layers_give_breaklines(load, terrain):

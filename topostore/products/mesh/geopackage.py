@@ -6,7 +6,7 @@ import numpy as np
 
 from topostore.errors import InputError
 from topostore.files import FilePath, Inputs, check_targets, written_whole
-from topostore.products.mesh.model import Mesh
+from topostore.products.mesh.layout import MeshLayout
 from topostore.tables.columns import row_ids
 from topostore.tables.rows import Rows
 from topostore.vectors.writer import write_layer
@@ -20,7 +20,7 @@ def check_geopackage_target(target: FilePath, spare: Inputs) -> None:
     check_targets(path, spare=spare)
 
 
-def write_geopackage(mesh: Mesh, target: FilePath, spare: Inputs) -> None:
+def write_geopackage(mesh: MeshLayout, target: FilePath, spare: Inputs) -> None:
     check_geopackage_target(target, spare)
     elements, lines = mesh.elements, mesh.breaklines
     neighbours = np.fromiter((ids.tolist() for ids in elements.neighbours), object)

@@ -17,7 +17,7 @@ from topostore.crs import is_angular
 from topostore.errors import InputError
 from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.kernels.compiled import Array
-from topostore.products.mesh.model import Mesh
+from topostore.products.mesh.layout import MeshLayout
 from topostore.tables.rows import Rows
 from topostore.vectors.writer import write_layer
 
@@ -47,7 +47,7 @@ def check_hec_ras_target(folder: FilePath, crs: CRS | None, spare: Inputs) -> No
         check_targets(path, spare=spare)
 
 
-def write_hec_ras(mesh: Mesh, folder: FilePath, spare: Inputs) -> None:
+def write_hec_ras(mesh: MeshLayout, folder: FilePath, spare: Inputs) -> None:
     folder = Path(folder)
     check_hec_ras_target(folder, mesh.crs, spare)
     areas = _flow_areas(mesh)
@@ -75,7 +75,7 @@ def write_hec_ras(mesh: Mesh, folder: FilePath, spare: Inputs) -> None:
                 write_layer(scratch.with_name(f"{stem}.shp"), rows, stem)
 
 
-def _flow_areas(mesh: Mesh) -> list[FlowArea]:
+def _flow_areas(mesh: MeshLayout) -> list[FlowArea]:
     """One for each island, the largest first, without holes and the steps of the grid."""
     shores = shapely.get_exterior_ring(shapely.get_parts(mesh.outline))
     islands = shapely.get_parts(shapely.union_all(shapely.polygons(shores)))
@@ -94,7 +94,7 @@ def _flow_areas(mesh: Mesh) -> list[FlowArea]:
 
 
 def _geometry_file(
-    mesh: Mesh, areas: list[FlowArea], names: list[str], lines: Array
+    mesh: MeshLayout, areas: list[FlowArea], names: list[str], lines: Array
 ) -> Iterator[str]:
     left, bottom, right, top = mesh.outline.bounds
     size = mesh.sizes.max_size / (mesh.crs.axis_info[0].unit_conversion_factor if mesh.crs else 1)

@@ -1,68 +1,21 @@
-"""A finished mesh. Coordinates are in the terrain's CRS, and an id is a position plus one."""
+"""A finished mesh, and how well it holds water."""
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from pyproj import CRS
-from shapely.geometry.base import BaseGeometry
 
 from topostore.files import FilePath, Inputs
-from topostore.kernels.compiled import Array
-from topostore.products.mesh.sizes import Sizes
+from topostore.products.mesh.geopackage import write_geopackage
+from topostore.products.mesh.hecras import write_hec_ras
+from topostore.products.mesh.layout import MeshLayout
 from topostore.products.mesh.voronoi import MAX_SIDES
 from topostore.spelling import spelled
+from topostore.store.catalog import TerrainInfo
 
 ENOUGH = 0.95
 """Below this share of breaklines followed, or of water held, a note warns."""
-
-
-@dataclass(frozen=True)
-class Elements:
-    area: Array
-    x: Array
-    """With `y`, the computation point: the element is the ground nearest to it."""
-    y: Array
-    z: Array
-    """The height of the cell under the computation point."""
-    z_min: Array
-    z_mean: Array
-    z_max: Array
-    pairs: Array
-    """The ids of each two elements that share a side, both ways round and sorted."""
-    geom: Array
-
-    def __len__(self) -> int:
-        return len(self.geom)
-
-    @cached_property
-    def offsets(self) -> Array:
-        """Where each element's rows of `pairs` begin, and where the last ends."""
-        return np.searchsorted(self.pairs[:, 0], np.arange(len(self) + 1), side="right")
-
-    @property
-    def neighbours(self) -> list[Array]:
-        return np.split(self.pairs[:, 1], self.offsets[1:-1])
-
-    @property
-    def measures(self) -> dict[str, Array]:
-        names = ("area", "x", "y", "z", "z_min", "z_mean", "z_max")
-        return {name: getattr(self, name) for name in names}
-
-
-@dataclass(frozen=True)
-class Breaklines:
-    kind: Array
-    """outline, ridge or thalweg."""
-    length: Array
-    tolerance: Array
-    """Metres by which each may leave the line that it stands for."""
-    geom: Array
-
-    def __len__(self) -> int:
-        return len(self.geom)
 
 
 class HeldPond(NamedTuple):
@@ -79,21 +32,13 @@ class HeldPond(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mesh:
-    elements: Elements
-    breaklines: Breaklines
-    sizes: Sizes
-    followed: float
-    """The part of the ridge and thalweg breaklines' length that lies on element edges."""
-    outline: BaseGeometry
-    crs: CRS | None
-    cell_size: float
-    """The diagonal of a DEM cell in the CRS."""
+class Mesh(MeshLayout):
     thresholds: dict[str, float] = field(default_factory=dict)
     """The areas in m² at which the thalwegs and ridges were pruned, and the least pond's m³."""
     ponds: tuple[HeldPond, ...] = ()
     """The five largest outermost depressions."""
     _inputs: Inputs = field(default=(), compare=False)
+    _terrain: TerrainInfo | None = field(default=None, compare=False)
 
     @property
     def options(self) -> dict[str, float]:
@@ -141,14 +86,10 @@ class Mesh:
 
     def write(self, target: FilePath) -> None:
         """Write a GeoPackage with the layers `elements` and `breaklines`."""
-        from topostore.products.mesh.geopackage import write_geopackage
-
         write_geopackage(self, target, self._inputs)
 
     def write_hec_ras(self, folder: FilePath) -> None:
         """Write the perimeter, breaklines and computation points for import into HEC-RAS."""
-        from topostore.products.mesh.hecras import write_hec_ras
-
         write_hec_ras(self, folder, self._inputs)
 
     def __repr__(self) -> str:

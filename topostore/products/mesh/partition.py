@@ -10,7 +10,8 @@ from shapely.geometry.base import BaseGeometry
 from topostore.grid import Grid
 from topostore.kernels.compiled import Array
 from topostore.products.mesh.ground import Ground
-from topostore.products.mesh.model import Breaklines, Elements, Mesh
+from topostore.products.mesh.layout import Breaklines, Elements
+from topostore.products.mesh.model import Mesh
 from topostore.products.mesh.network import Network, simplify
 from topostore.products.mesh.seeds import place_seeds
 from topostore.products.mesh.sizes import Sizes

@@ -12,7 +12,8 @@ from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import NONE
 from topostore.kernels.sills import lowest_cells, spill_levels
 from topostore.products.mesh.ground import Ground
-from topostore.products.mesh.model import Elements, HeldPond
+from topostore.products.mesh.layout import Elements
+from topostore.products.mesh.model import HeldPond
 from topostore.products.mesh.tiling import sides
 
 MEASURED = 5

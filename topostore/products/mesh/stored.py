@@ -10,7 +10,6 @@ from sqlalchemy import Engine
 
 from topostore.errors import InputError
 from topostore.extraction.drainage import drain
-from topostore.grid import Grid
 from topostore.kernels.compiled import Array
 from topostore.products.mesh.crests import pond_crests
 from topostore.products.mesh.ground import Ground
@@ -23,11 +22,10 @@ from topostore.store.catalog import (
     Connection,
     StoredInputs,
     TerrainInfo,
-    open_connection,
-    terrain_info,
 )
 from topostore.store.reading.grid import stored_grid
-from topostore.store.reading.queries import as_number
+from topostore.store.reading.products import outlines, pruned_lines, stored_ponds
+from topostore.store.reading.queries import as_number, open_reader
 from topostore.store.writing.loader import store_layer
 from topostore.tables.columns import Geometries, Labels, Lists, Tables, row_ids
 
@@ -39,11 +37,12 @@ NEGLIGIBLE_POND = 0.002
 """The part of the measured ponds' water below which one of them does not lower that default."""
 BYTES_PER_CELL = 40
 
+# The kind of line that each threshold prunes, and the ridges' measure.
 _PRUNINGS = {
-    "min_area": ("thalweg", "topo.thalwegs(%s, %s)"),
-    "min_dispersal_area": ("ridge", "topo.ridges(%s, %s, 'dispersal')"),
-    "min_junction_area": ("ridge", "topo.ridges(%s, %s, 'junction')"),
-    "min_endorheic_area": ("ridge", "topo.ridges(%s, %s, 'endorheic')"),
+    "min_area": ("thalweg", None),
+    "min_dispersal_area": ("ridge", "dispersal"),
+    "min_junction_area": ("ridge", "junction"),
+    "min_endorheic_area": ("ridge", "endorheic"),
 }
 
 
@@ -55,11 +54,8 @@ def build_mesh(
     max_size: float | None = None,
     max_elements: int | None = None,
     progress: Progress = silent,
-) -> tuple[Mesh, TerrainInfo]:
-    """`thresholds` has the keys of `_PRUNINGS`, and `min_pond_volume`.
-
-    Returns the terrain as it was read, too.
-    """
+) -> Mesh:
+    """`thresholds` has the keys of `_PRUNINGS`, and `min_pond_volume`."""
     areas = dict(thresholds)
     min_volume = areas.pop("min_pond_volume", None)
     if min_volume is not None and not as_number(min_volume, "min_pond_volume") >= 0:
@@ -67,8 +63,8 @@ def build_mesh(
     has_ridge_option = any(
         area is not None and _PRUNINGS[option][0] == "ridge" for option, area in areas.items()
     )
-    with open_connection(engine) as connection, connection.transaction():
-        info = terrain_info(connection, name)
+    with open_reader(engine, name) as reader:
+        connection, info = reader.connection, reader.terrain
         limit = MAX_ELEMENTS if max_elements is None else max_elements
         sizes = Sizes.suited_to(info.area, info.cell_count, spacing, max_size, limit)
         sizes.check(info.area, 0)
@@ -76,10 +72,11 @@ def build_mesh(
         chosen = _with_defaults(areas, info)
         lines, length = _pruned_lines(connection, name, chosen)
         sizes.check(info.area, length)
-        query = "SELECT ST_AsBinary(geom) FROM topo.terrain WHERE id = %s"
-        outline = shapely.from_wkb(next(connection.execute(query, [info.id], binary=True))[0])
+        [outline] = outlines(connection, [info.id])
         grid = stored_grid(connection, info, BYTES_PER_CELL)
-        ponds = _stored_ponds(connection, info, grid) if "depressions" in info.layers else None
+        ponds = None
+        if "depressions" in info.layers:
+            ponds = [Pond(*pond) for pond in stored_ponds(connection, info, MEASURED)]
 
     progress("ponds")
     # Culverts are left out: a mesh has none, and must keep the embankment above them.
@@ -95,24 +92,7 @@ def build_mesh(
     mesh = partition(grid, outline, lines, sizes, progress, crests)
     progress("water held")
     held = held_ponds(ponds, mesh.elements, Ground(grid, outline))
-    return replace(mesh, thresholds=chosen, ponds=held, _inputs=StoredInputs(engine)), info
-
-
-def _stored_ponds(connection: Connection, terrain: TerrainInfo, grid: Grid) -> list[Pond]:
-    query = """
-        SELECT pond.id, pond.spill_z, pond.volume,
-               array_agg(ARRAY[ST_X(leaf.geom), ST_Y(leaf.geom)])
-        FROM (SELECT * FROM topo.depression WHERE terrain_id = %(id)s AND parent_id IS NULL
-              AND volume > 0 ORDER BY volume DESC, id LIMIT %(count)s) AS pond
-        JOIN topo.depression AS leaf
-          ON leaf.terrain_id = %(id)s AND leaf.id BETWEEN pond.id AND pond.last_id AND leaf.is_leaf
-        GROUP BY 1, 2, 3 ORDER BY 3 DESC, 1"""
-    rows = connection.execute(query, {"id": terrain.id, "count": MEASURED}, binary=True).fetchall()
-    ponds = []
-    for depression_id, level, volume, pits in rows:
-        col, row = np.floor(~grid.transform @ tuple(np.transpose(pits))).astype(int) + 1
-        ponds.append(Pond(depression_id, level, volume, row * grid.z.shape[1] + col))
-    return ponds
+    return replace(mesh, thresholds=chosen, ponds=held, _inputs=StoredInputs(engine), _terrain=info)
 
 
 def _default_pond_volume(ponds: list[Pond], sizes: Sizes) -> float:
@@ -142,11 +122,10 @@ def _pruned_lines(
     lines: dict[str, list[Array]] = {"ridge": [], "thalweg": []}
     length = 0.0
     for option, area in thresholds.items():
-        kind, function = _PRUNINGS[option]
-        query = f"SELECT ST_AsBinary(ST_Force2D(geom)), length FROM {function} ORDER BY id"
-        rows = connection.execute(query, [name, area], binary=True).fetchall()
-        lines[kind].append(shapely.from_wkb(np.array([row[0] for row in rows], object)))
-        length += sum(row[1] for row in rows)
+        kind, measure = _PRUNINGS[option]
+        found, metres = pruned_lines(connection, name, area, measure)
+        lines[kind].append(found)
+        length += metres
     return lines, length
 
 

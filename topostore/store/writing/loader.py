@@ -13,7 +13,7 @@ from sqlalchemy import Engine
 from topostore.errors import ConflictError
 from topostore.extraction.geometry import outline
 from topostore.extraction.pipeline import Extraction
-from topostore.progress import Progress, silent
+from topostore.progress import Progress, counting, silent
 from topostore.spelling import spelled
 from topostore.store import locks
 from topostore.store.catalog import (
@@ -73,8 +73,9 @@ def store_terrain(
             sequence = "SELECT nextval(pg_get_serial_sequence('topo.terrain', 'id'))"
             (terrain_id,) = next(connection.execute(sequence))
             staged = Staging(connection, parents, terrain_id, srid, second)
-            with staged.writing(extraction.tables(progress), cells):
-                progress("storing and indexing")
+            counted = counting(progress, _stages(extraction))
+            with staged.writing(extraction.tables(counted), cells):
+                counted("storing and indexing")
                 row = _terrain_row(extraction) | {"id": terrain_id, "name": name, "srid": srid}
             options = options | {"holes": extraction.grid.holes}  # A Grid may come ready read.
             options |= {"files": list(extraction.grid.files), "edges": extraction.ground.edges}
@@ -116,9 +117,21 @@ def store_layer(
                 staged.attach(terrain.layer_schema)
 
 
+def _stages(extraction: Extraction) -> list[str]:
+    layers = set(extraction.options.layers)
+    return [
+        "slopelines",
+        "depression hierarchy",
+        *["thalweg tree"] * bool(layers & {"thalwegs", "ridges"}),
+        *["ridge tree"] * ("ridges" in layers),
+        *["surface network", "dales and puddles"] * ("surface" in layers),
+        "storing and indexing",
+    ]
+
+
 def _require_unchanged(connection: Connection, terrain: TerrainInfo) -> None:
     now = _stored(connection, terrain.name)
-    if now is None or now.id != terrain.id:
+    if now is None or (now.id, now.loaded_at) != (terrain.id, terrain.loaded_at):
         raise ConflictError(f"{terrain.name!r} was replaced or dropped meanwhile. Try again.")
 
 

@@ -8,9 +8,10 @@ import shapely
 from affine import Affine
 
 from topostore.regions import graph
+from topostore.regions.graph import OUTSIDE, ROW, Array
+from topostore.store import regions
 from topostore.store.catalog import Connection
 from topostore.store.regions import StoredUnit
-from topostore.store.unit_graph import OUTSIDE, ROW, Array
 
 _CACHED_RIMS = 256
 
@@ -75,14 +76,8 @@ class _Region:
         return graph.saddles(z, graph.kind_of_step(*cells), basins, cells)
 
     def write_unit(self, index: int, region: str, edge: Array) -> None:
-        unit = self.units[index]
-        points = shapely.multipoints(self._centres(np.full(len(edge), index), edge))
-        self.connection.execute(
-            """INSERT INTO topo.unit (terrain_id, region, value, extent, edge)
-               SELECT id, %s, %s, ST_Envelope(geom), ST_GeomFromWKB(%b, srid)
-               FROM topo.terrain WHERE id = %s""",
-            [region, unit.value, (points or shapely.MultiPoint()).wkb, unit.id],
-        )
+        centres = self._centres(np.full(len(edge), index), edge)
+        regions.write_edge(self.connection, region, self.units[index], centres)
 
     def write_outlets(self, joins: graph.Joins, touches_edge: Array) -> None:
         basin = np.arange(len(self.basins))
@@ -105,11 +100,7 @@ class _Region:
             "geom": self._ewkb(unit, joins.exit),
             "entry": inside(self._ewkb(unit[joins.parent], joins.entry)),
         }
-        statement = f"COPY topo.unit_outlet ({', '.join(columns)}) FROM STDIN"
-        with self.connection.cursor() as cursor, cursor.copy(statement) as copy:
-            for row in zip(*(values[1:].tolist() for values in columns.values()), strict=True):
-                copy.write_row(row)
-        self.connection.execute("ANALYZE topo.unit_outlet (terrain_id, id, to_terrain_id, to_id)")
+        regions.write_outlets(self.connection, {name: row[1:] for name, row in columns.items()})
 
     def _basins(self, index: int) -> Array:
         row, column, *rest = self._read(
@@ -124,10 +115,7 @@ class _Region:
         return _records(graph.RIM, cells, z, basin + self.basins_before[index], *rest)
 
     def _read(self, index: int, table: str, columns: str) -> Array:
-        """Each column as float64, which holds all of them exactly."""
-        query = f"SELECT {columns} FROM topo.{table} WHERE terrain_id = %s ORDER BY id"
-        cursor = self.connection.execute(query, [self.units[index].id], binary=True, prepare=False)
-        return np.array(cursor.fetchall(), float).reshape(-1, columns.count(",") + 1).T
+        return regions.unit_columns(self.connection, self.units[index], table, columns)
 
     def _cells(self, index: int, row: Array, column: Array) -> Array:
         top, left = self.starts[index]

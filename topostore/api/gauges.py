@@ -1,0 +1,58 @@
+"""The basins at many points, of a terrain or a region."""
+
+from collections.abc import Iterable
+from typing import Any, Literal, TypeAlias
+
+from sqlalchemy import Engine
+
+from topostore.files import FilePath
+from topostore.products.gauges import Basins, Snapping, basins_at
+from topostore.progress import Progress
+from topostore.store.reading.placing import PointLike
+from topostore.store.reading.queries import as_number, as_optional
+from topostore.store.regions import is_only_a_region
+from topostore.vectors import Points, read_points
+
+ManyPoints: TypeAlias = "FilePath | Iterable[PointLike]"
+AreaUnit = Literal["m2", "ha", "km2", "mi2"]
+
+
+class GaugeQueries:
+    engine: Engine
+    name: str
+    _is_region = False
+
+    def basins_at(
+        self,
+        points: ManyPoints,
+        snap_radius: float = 0,
+        expected_area: float | str | None = None,
+        min_area: float | None = None,
+        *,
+        area_unit: AreaUnit = "m2",
+        crs: Any = None,
+    ) -> Basins:
+        """The basin at each point of a file, a GeoDataFrame or a list. A bad point loses no other.
+
+        `expected_area` may name a column of the points.
+        """
+        snapping = checked_snapping(snap_radius, expected_area, area_unit, min_area)
+        given, is_region = read_points(points, crs), self._is_region
+        return basins_at(
+            self.engine, self.name, given, snapping, is_region=is_region, source=points
+        )
+
+
+def checked_snapping(radius: Any, expected_area: Any, area_unit: str, min_area: Any) -> Snapping:
+    if not isinstance(expected_area, str):
+        expected_area = as_optional(expected_area, "expected_area")
+    least = as_optional(min_area, "min_area")
+    return Snapping(as_number(radius, "snap_radius"), expected_area, area_unit, least)
+
+
+def named_basins(
+    engine: Engine, name: str, points: Points, snapping: Snapping, progress: Progress, file: object
+) -> Basins:
+    """`basins_at` for points that are read already, of the terrain or else the region so named."""
+    is_region = is_only_a_region(engine, name)
+    return basins_at(engine, name, points, snapping, progress, is_region=is_region, source=file)
