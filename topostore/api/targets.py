@@ -22,11 +22,7 @@ def check_target(
 ) -> None:
     """Raise InputError unless `product` can be written to `target`.
 
-    Args:
-        product: What is to be written.
-        target: Its file, or the folder for HEC-RAS.
-        owner: The terrain or the store that it comes from. No input of that store may be replaced.
-        inputs: More files that may not be replaced.
+    Neither `inputs` nor any input of the `owner`'s store may be replaced.
     """
     spare = [*inputs, *(StoredInputs(owner.engine) if owner else ())]
     info = owner.info if isinstance(owner, Terrain) else None

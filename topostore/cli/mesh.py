@@ -21,6 +21,7 @@ def _size(text: str, metavar: str = "METRES") -> Any:
 
 
 def mesh(
+    context: typer.Context,
     name: Name,
     out: Annotated[str, typer.Argument(metavar="OUT", help="A GeoPackage (.gpkg).")],
     min_area: Annotated[
@@ -71,19 +72,11 @@ def mesh(
     check_target("mesh", out, terrain)
     if hec_ras is not None:
         check_target("hec-ras", hec_ras, terrain)
+    options = {
+        key: context.params[key] for key in context.params if key.startswith(("min_", "max_"))
+    }
     with stages() as progress:
-        made = terrain.mesh(
-            min_area,
-            min_dispersal_area,
-            spacing,
-            max_size,
-            min_junction_area=min_junction_area,
-            min_endorheic_area=min_endorheic_area,
-            min_pond_volume=min_pond_volume,
-            max_elements=max_elements,
-            store=False,
-            progress=progress,
-        )
+        made = terrain.mesh(spacing=spacing, **options, store=False, progress=progress)
         progress("writing")
         made.write(out)
         if hec_ras is not None:

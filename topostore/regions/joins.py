@@ -103,9 +103,8 @@ class _Region:
         regions.write_outlets(self.connection, {name: row[1:] for name, row in columns.items()})
 
     def _basins(self, index: int) -> Array:
-        row, column, *rest = self._read(
-            index, "unit_basin", "outlet_row, outlet_column, area, is_sink"
-        )
+        columns = "outlet_row, outlet_column, area, is_sink"
+        row, column, *rest = self._read(index, "unit_basin", columns)
         return _records(graph.BASIN, self._cells(index, row, column), *rest)
 
     def _rim(self, index: int) -> Array:

@@ -26,7 +26,7 @@ from topostore.regions.members import join_units
 from topostore.regions.plan import Unit, read_units, usual_bytes_per_cell, without_overlaps
 from topostore.regions.schedule import Schedule
 from topostore.spelling import spells_notes
-from topostore.store.catalog import check_name, open_connection, terrain_names
+from topostore.store.catalog import check_name, list_terrains, open_connection
 from topostore.store.reading.products import outlines
 from topostore.store.regions import Membership, StoredUnit, stored_units
 
@@ -142,7 +142,7 @@ def _share_out(
     )
     parts = {unit.value: unit for unit in parted}
 
-    names = terrain_names(engine)
+    names = {terrain.name for terrain in list_terrains(engine)}
     wanted, results = [], []
     for unit in given:
         name = f"{region}_{unit.value}"

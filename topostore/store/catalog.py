@@ -125,10 +125,6 @@ def list_terrains(engine: Engine) -> list[TerrainInfo]:
     return [TerrainInfo(*row) for row in rows]
 
 
-def terrain_names(engine: Engine) -> list[str]:
-    return [name for (name,) in fetch(engine, "SELECT name FROM topo.terrain")]
-
-
 def schema_exists(engine: Engine, schema: str) -> bool:
     return bool(fetch(engine, "SELECT FROM pg_namespace WHERE nspname = %s", [schema]))
 
