@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
 
 from topostore.addresses import redact
 from topostore.errors import InputError
+from topostore.tables.catalogue import EXTRACTED_GROUPS
 
 if TYPE_CHECKING:
     from topostore.vectors import VectorLike
 
 FlowMethod = Literal["d8-ltd", "d8"]
 Edges = Literal["open", "closed"]
-LAYERS = ("thalwegs", "ridges", "depressions", "surface")
 HOLES = ("outlet", "barrier", "bridge")
 METRES_PER_Z_UNIT = {
     "m": 1.0,
@@ -83,7 +83,9 @@ class ExtractOptions:
         float,
     )
     layers: Iterable[str] | str = _option(
-        LAYERS, "A,B", f"Which of {', '.join(LAYERS)} to store. The default is all."
+        EXTRACTED_GROUPS,
+        "A,B",
+        f"Which of {', '.join(EXTRACTED_GROUPS)} to store. The default is all.",
     )
     flow: FlowMethod = _option("d8-ltd", "d8-ltd|d8", "The flow directions. The default is d8-ltd.")
     culverts: "VectorLike | None" = _option(None, "FILE", "Lines through which water may pass.")
@@ -102,10 +104,12 @@ class ExtractOptions:
         check_edges(self.edges or "open")
         given = self.layers.split(",") if isinstance(self.layers, str) else self.layers
         wanted = {layer.strip() for layer in given} - {""}
-        if not wanted or wanted - set(LAYERS):
-            unknown = ", ".join(sorted(wanted - set(LAYERS))) or "none"
-            raise InputError(f"--layers takes some of {','.join(LAYERS)}, not {unknown}.")
-        object.__setattr__(self, "layers", tuple(layer for layer in LAYERS if layer in wanted))
+        if not wanted or wanted - set(EXTRACTED_GROUPS):
+            unknown = ", ".join(sorted(wanted - set(EXTRACTED_GROUPS))) or "none"
+            raise InputError(f"--layers takes some of {','.join(EXTRACTED_GROUPS)}, not {unknown}.")
+        object.__setattr__(
+            self, "layers", tuple(layer for layer in EXTRACTED_GROUPS if layer in wanted)
+        )
 
 
 READING = {option.name: option for option in fields(ReadOptions)}

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.data import DEMS, shared, slow, slow_but
-from topostore.options import LAYERS
 from topostore.store.catalog import open_connection
+from topostore.tables.catalogue import EXTRACTED_GROUPS
 
 BROKEN = "SELECT layer || ': ' || invariant FROM topo.check_terrain(%s) WHERE breaches > 0"
 ONE_LESS = "SET rast = ST_SetValue(rast, 1, 1, NULL)"
@@ -51,7 +51,7 @@ def test_every_invariant_is_tried_and_holds(random_terrain):
 
 @pytest.mark.parametrize("file", slow_but(DEMS, "denmark", "kentucky", "usgs"))
 def test_real_dems_load_whole(file, load, query, store):
-    terrain = load(shared(file), LAYERS)
+    terrain = load(shared(file), EXTRACTED_GROUPS)
     assert query(BROKEN, terrain.name) == []
     store.drop(terrain.name)
 
@@ -61,6 +61,6 @@ def test_awkward_nestings_load_whole(load, query, store):
     files = sorted(shared("tiny").glob("*.dem"))
     assert len(files) == 25
     for file in files:
-        terrain = load(file, LAYERS)
+        terrain = load(file, EXTRACTED_GROUPS)
         assert query(BROKEN, terrain.name) == [], file.name
         store.drop(terrain.name)

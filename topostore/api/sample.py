@@ -2,9 +2,9 @@
 
 from topostore.api.store import Store
 from topostore.errors import ConflictError
-from topostore.options import LAYERS
 from topostore.products.sample import SAMPLE_DETAIL, sample_grid
 from topostore.progress import Progress
+from topostore.tables.catalogue import EXTRACTED_GROUPS
 
 
 def load_sample(store: Store, name: str, progress: Progress) -> None:
@@ -16,5 +16,9 @@ def load_sample(store: Store, name: str, progress: Progress) -> None:
             f"A terrain named {name!r} is already loaded from {earlier.source}. "
             "Give the demo another --name."
         )
-    if not earlier or set(LAYERS) - set(earlier.layers) or earlier.min_area > SAMPLE_DETAIL:
+    if (
+        not earlier
+        or set(EXTRACTED_GROUPS) - set(earlier.layers)
+        or earlier.min_area > SAMPLE_DETAIL
+    ):
         store.load(grid, name, replace=bool(earlier), min_area=SAMPLE_DETAIL, progress=progress)

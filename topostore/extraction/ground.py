@@ -1,9 +1,10 @@
 """What water is routed over: a grid with its voids bridged, its edges closed and its structures."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from topostore.extraction.bridging import bridged
 from topostore.extraction.drainage import Drainage, entry_cells, spill, trace_slopelines
 from topostore.extraction.structures import (
     Culverts,
@@ -14,19 +15,14 @@ from topostore.extraction.structures import (
     sink_notes,
 )
 from topostore.grid.model import Grid
-from topostore.grid.outside import closed_edge, coast_cells, find_edge
+from topostore.grid.outside import coast_cells, with_closed_edge
 from topostore.grid.voids import Voids, find_voids
-from topostore.kernels.bridging import breach, interpolate
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
-from topostore.kernels.lattice import PIT
 from topostore.options import Edges, FlowMethod, check_edges
 from topostore.progress import Progress, silent
 from topostore.spelling import spells_notes
 from topostore.vectors import VectorLike
-
-_BLOCK = 32
-"""Cells. A pit in a void's block of this side, or in one beside it, may be the void's doing."""
 
 
 @spells_notes
@@ -37,7 +33,7 @@ class Ground:
     grid: Grid
     """With working heights in bridged voids. Its edge is where water may leave."""
     rim: Array
-    """The edge before any closing."""
+    """The cells of the edge before any closing."""
     coast: Array
     voids: Voids
     culverts: Culverts
@@ -65,10 +61,10 @@ class Ground:
 
     def entries(self, slopelines: Flow, drainage: Drainage) -> Array:
         """The cells, in order, at which water from beyond the data may join the drainage."""
-        open_cells = np.setdiff1d(np.flatnonzero(self.rim), self.coast, assume_unique=True)
+        open_cells = np.setdiff1d(self.rim, self.coast, assume_unique=True)
         if self.edges == "closed" or not len(open_cells):
             return open_cells[:0]
-        closed = replace(self.grid, edge=closed_edge(self.grid.z, self.rim, self.coast))
+        closed = with_closed_edge(self.grid, self.coast)
         return np.union1d(
             open_cells, entry_cells(closed, slopelines, self.culverts.cells, drainage)
         )
@@ -83,34 +79,11 @@ def prepare_ground(
     """What is not given is taken from the grid, which has it if it came from a stored terrain."""
     edges = check_edges(edges or measured.guides.edges)
     notes, coast = list(measured.notes), coast_cells(measured)
-    voids, grid = find_voids(measured.z, coast), measured
+    voids, grid = find_voids(measured.missing, coast), measured
     if measured.holes == "bridge" and len(voids.cells):
-        grid = _bridged(measured, voids)
-    rim = grid.edge
+        grid = bridged(measured, voids.cells)
+    rim = grid.edge_cells
     if edges == "closed":
-        grid = replace(grid, edge=closed_edge(grid.z, rim, coast))
+        grid = with_closed_edge(grid, coast)
     structures = place_culverts(grid, culverts, notes), place_sinks(grid, sinks, notes)
     return Ground(measured, grid, rim, coast, voids, *structures, edges, notes)
-
-
-def _bridged(grid: Grid, voids: Voids) -> Grid:
-    z, width = grid.z.copy(), grid.z.shape[1]
-    guessed = interpolate(z.ravel(), width, voids.cells)
-    z.flat[voids.cells] = np.nan_to_num(guessed, nan=np.nanmin(guessed))
-    grid = replace(grid, z=z, edge=find_edge(z, "outlet", []))
-    pits = np.flatnonzero(trace_slopelines(grid, "d8").direction == PIT)
-    pits = pits[_is_near(pits, voids.cells, z.shape)]
-    is_void = np.zeros(z.size, bool)
-    is_void[voids.cells] = True
-    breach(
-        z.ravel(), width, is_void, grid.edge.ravel(), pits[np.argsort(z.flat[pits], stable=True)]
-    )
-    return grid
-
-
-def _is_near(cells: Array, others: Array, shape: tuple[int, ...]) -> Array:
-    blocks = np.zeros([side // _BLOCK + 3 for side in shape], bool)
-    row, col = (index // _BLOCK for index in np.divmod(others, shape[1]))
-    for down, across in np.ndindex(3, 3):
-        blocks[row + down, col + across] = True
-    return blocks[tuple(index // _BLOCK + 1 for index in np.divmod(cells, shape[1]))]

@@ -68,26 +68,26 @@ def _into_ditches(grid: Grid, ends: Array) -> Array:
     rows, cols = (min(int(CULVERT_REACH_METRES / size), _MOST_CELLS_REACHED) for size in (dy, dx))
     down, across = np.mgrid[-rows : rows + 1, -cols : cols + 1].reshape(2, -1)
     distance = np.hypot(down * dy, across * dx)
-    z, lowest = grid.z.ravel(), ends
-    for at in np.argsort(distance, kind="stable"):
-        near = np.ravel_multi_index((row + down[at], col + across[at]), grid.z.shape, mode="clip")
-        lowest = np.where((distance[at] <= reach) & (z[near] < z[lowest]), near, lowest)
-    return lowest
+    order = np.argsort(distance, kind="stable")
+    places = row[..., None] + down[order], col[..., None] + across[order]
+    near = np.ravel_multi_index(places, grid.z.shape, mode="clip")
+    z = np.where(distance[order] <= reach[..., None], grid.z.take(near), np.nan)
+    return np.take_along_axis(near, np.nanargmin(z, axis=2, keepdims=True), axis=2)[..., 0]
 
 
 def _off_the_bank(grid: Grid, ends: Array) -> Array:
     """Coarse cells widen a bank. An end on its very top goes on by a cell, if that is lower."""
-    z, width, moved = grid.z.ravel(), grid.z.shape[1], ends.copy()
-    for pair in moved:
-        places = np.column_stack(np.divmod(pair, width))
-        length = np.abs(places[1] - places[0]).max()
-        crest = np.nanmax(
-            z[np.rint(np.linspace(places[0], places[1], length + 1)).astype(int) @ (width, 1)]
-        )
-        step = np.rint((places[1] - places[0]) / length).astype(int) @ (width, 1)
-        beyond = pair + np.array([-step, step])
-        np.copyto(pair, beyond, where=(z[pair] == crest) & (z[beyond] < crest))
-    return moved
+    if not len(ends):
+        return ends
+    to_cells = np.array([grid.z.shape[1], 1])
+    start, end = np.stack(np.divmod(ends.T, grid.z.shape[1]), axis=-1)
+    steps = np.abs(end - start).max(axis=1)
+    heading, firsts = (end - start) / steps[:, None], np.cumsum(steps + 1) - steps - 1
+    line = np.repeat(np.arange(len(ends)), steps + 1)
+    along = start[line] + heading[line] * (np.arange(len(line)) - firsts[line])[:, None]
+    crest = np.fmax.reduceat(grid.z.take(np.rint(along).astype(int) @ to_cells), firsts)[:, None]
+    beyond = ends + np.outer(np.rint(heading).astype(int) @ to_cells, [-1, 1])
+    return np.where((grid.z.take(ends) == crest) & (grid.z.take(beyond) < crest), beyond, ends)
 
 
 def place_sinks(grid: Grid, sinks: VectorLike | None, notes: list[str]) -> Sinks:
@@ -102,7 +102,7 @@ def place_sinks(grid: Grid, sinks: VectorLike | None, notes: list[str]) -> Sinks
             points = reprojected(points, found.crs, grid.crs, "the sinks")
         xy, lines = shapely.get_coordinates(points), np.array([p.line for p in found.points])
     cells = grid.cells_at(xy)
-    notes += _listed("Sinks off the data are left out", np.equal(cells, NONE), lines)
+    notes += _listed("Sinks off the data are left out", np.atleast_1d(cells == NONE), lines)
     return Sinks(cells[cells != NONE], lines[cells != NONE])
 
 
@@ -113,7 +113,7 @@ def culvert_notes(flow: Flow, culverts: Culverts) -> list[str]:
 
 
 def sink_notes(grid: Grid, drainage: Drainage, sinks: Sinks) -> list[str]:
-    basin = drainage.basin.ravel()[sinks.cells]
+    basin = drainage.basin.take(sinks.cells)
     notes = _listed("Sinks that drain to no pit are left out", basin == OUTSIDE, sinks.lines)
     marks, pits = sinks.cells[basin != OUTSIDE], drainage.depressions.pits[basin[basin != OUTSIDE]]
     down, across = np.subtract(*(np.divmod(cells, grid.z.shape[1]) for cells in (marks, pits)))
@@ -133,7 +133,7 @@ def sink_notes(grid: Grid, drainage: Drainage, sinks: Sinks) -> list[str]:
 def culvert_table(grid: Grid, flow: Flow, culverts: Culverts, accumulated: Array) -> Table:
     """Each runs with its flow, or else downhill. `accumulated` is in row weights."""
     pairs = culverts.cells
-    carries, z = _carrying(flow, pairs), grid.z.ravel()[pairs]
+    carries, z = _carrying(flow, pairs), grid.z.take(pairs)
     is_used = carries.any(axis=1)
     is_backward = np.where(is_used, carries[:, 1], z[:, 0] < z[:, 1])
     ends = np.where(is_backward[:, None], pairs[:, ::-1], pairs)
@@ -147,14 +147,14 @@ def culvert_table(grid: Grid, flow: Flow, culverts: Culverts, accumulated: Array
         "to_column": col[:, 1] - 1,
         "carries_flow": is_used,
         "geom": Geometries("LineString", cell_centres(grid, ends.ravel()), (offsets,)),
-        "drainage_area": accumulated.ravel()[ends[:, 0]] * is_used * grid.unit_area,
+        "drainage_area": accumulated.take(ends[:, 0]) * is_used * grid.unit_area,
         "line": np.ma.masked_equal(culverts.lines, 0),
     }
 
 
 def _carrying(flow: Flow, pairs: Array) -> Array:
     """For both ends of each culvert, whether it drains to the other."""
-    is_inlet = flow.direction.ravel()[pairs] == CULVERT
+    is_inlet = flow.direction.take(pairs) == CULVERT
     return is_inlet & (flow.receivers(pairs.ravel()).reshape(-1, 2) == pairs[:, ::-1])
 
 

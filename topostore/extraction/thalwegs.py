@@ -52,11 +52,13 @@ def outward_ways(grid: Grid, outlets: Array) -> Array:
 def thalweg_tables(
     grid: Grid, drainage: Drainage, tree: ThalwegTree, rim: Array, entries: Array
 ) -> Tables:
-    """`rim` marks the edge of the data, and `entries` are where water from beyond it may join."""
+    """`rim` is the edge of the data, and `entries` are where water from beyond it may join."""
     links, count = tree.links, len(tree.links.parent)
     labels = label_upstream(drainage.flow, tree.cells, links.of_point, NONE)
     level = drainage.depressions.measures.fill_level
-    sums = catchment_sums(grid.z, rim, grid.weight, labels, drainage.basin, level, count)
+    sums = catchment_sums(
+        grid.z, grid.with_edge(rim).edge, grid.weight, labels, drainage.basin, level, count
+    )
     fill_volume, edge_cells = sums[:, 1] * grid.unit_area, sums[:, 2].copy()
 
     entering = np.bincount(labels.ravel()[entries] + 1, minlength=count + 1)[1:].astype(np.float64)

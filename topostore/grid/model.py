@@ -1,6 +1,6 @@
 """The DEM as every kernel sees it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -78,6 +78,26 @@ class Grid:
         return self.z[1:-1, 1:-1]
 
     @cached_property
+    def missing(self) -> Runs:
+        """The cells with no data, the frame among them."""
+        return Runs.of(np.isnan(self.z))
+
+    @cached_property
+    def edge_cells(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self.edge)
+
+    def with_edge(self, cells: NDArray[np.intp]) -> "Grid":
+        edge = np.zeros(self.z.shape, bool)
+        edge.put(cells, True)
+        return replace(self, edge=edge)
+
+    def with_heights(self, cells: NDArray[np.intp], heights: NDArray[Any]) -> "Grid":
+        """A copy with other heights in some cells, and the same edge."""
+        z = self.z.copy()
+        z.put(cells, heights)
+        return replace(self, z=z)
+
+    @cached_property
     def unit_area(self) -> float:
         """The area of a cell in the middle row."""
         return float(self.cell_area[len(self.cell_area) // 2])
@@ -123,5 +143,5 @@ class Grid:
             col, row = np.floor(~self.transform @ (xy[..., 0] + turn, xy[..., 1]))
             is_inside = (row >= 0) & (row < self.shape[0]) & (col >= 0) & (col < self.shape[1])
             cells = np.where(is_inside, (row + 1) * self.z.shape[1] + col + 1, 0).astype(np.int64)
-            found = np.where(np.isnan(self.z.ravel()[cells]), found, cells)
+            found = np.where(np.isnan(self.z.take(cells)), found, cells)
         return found

@@ -1,4 +1,9 @@
-"""Where the data ends: the sea, voids, and the cells from which water leaves."""
+"""Where the data ends: the sea, voids, and the cells from which water leaves.
+
+All of it is worked out on runs of cells, so it also serves a grid that is too large to hold.
+"""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,99 +11,97 @@ from numpy.typing import NDArray
 from topostore.grid.model import Grid, Sea
 from topostore.grid.runs import Indices, Runs
 
-Mask = NDArray[np.bool_]
-
 
 def remove_sea(z: NDArray[np.floating], level: float, notes: list[str]) -> Sea | None:
     """Set to NaN all that is at or below `level` and joined to the outside."""
-    low = Runs.of(~(z > level))
-    region = low.regions(diagonal=True)
-    is_sea = low.only(region == region[0]).mask()
-    is_sea &= z == z
+    sea = find_sea(Runs.of(~(z > level)), Runs.of(np.isnan(z)), level, notes)
+    if sea is None:
+        return None
+    is_sea = sea.mask()
     heights = z[is_sea]
-    if not heights.size:
+    z[is_sea] = np.nan
+    return Sea(sea, heights[:1].copy() if np.ptp(heights) == 0 else heights)
+
+
+def find_sea(low: Runs, missing: Runs, level: float, notes: list[str]) -> Runs | None:
+    """`low` is all that is not above `level`, the missing cells included."""
+    sea = joined_to_frame(low, diagonal=True) & ~missing
+    if not sea.cell_count:
         notes.append(f"No cell at or below {level:g} m is joined to the edge, so none is sea.")
         return None
-    notes.append(f"{_cells(heights.size)} sea: at or below {level:g} m and joined to the edge.")
-    z[is_sea] = np.nan
-    return Sea(Runs.of(is_sea), heights[:1].copy() if np.ptp(heights) == 0 else heights)
+    notes.append(f"{_cells(sea.cell_count)} sea: at or below {level:g} m and joined to the edge.")
+    return sea
 
 
-def find_edge(z: NDArray[np.floating], holes: str, notes: list[str]) -> Mask:
+def joined_to_frame(runs: Runs, *, diagonal: bool) -> Runs:
+    region = runs.regions(diagonal=diagonal)
+    return runs.only(region == region[0])
+
+
+def shore(outside: Runs, missing: Runs) -> Indices:
+    """The cells that are not `missing`, and have one of `outside` among their neighbours."""
+    return (outside.grown() & ~missing).cells()
+
+
+def find_edge(z: NDArray[np.floating], holes: str, notes: list[str]) -> NDArray[np.bool_]:
     """The valid cells with the outside among their eight neighbours."""
-    missing = np.isnan(z)
-    if not missing[1:-1, 1:-1].any():
-        return shore(missing, missing)
-    runs = Runs.of(missing)
-    region = runs.regions(diagonal=False)
+    cells = edge_cells(z, Runs.of(np.isnan(z)), holes, notes)
+    edge = np.zeros(z.shape, bool)
+    edge.put(cells, True)
+    return edge
+
+
+def edge_cells(z: Any, missing: Runs, holes: str, notes: list[str]) -> Indices:
+    shores = shore(missing, missing)
+    if missing.is_frame:
+        return shores
+    region = missing.regions(diagonal=False)
     is_void = region != region[0]
     if not is_void.any():
-        return shore(missing, missing)
-    voids, cells = int(region.max()), runs.only(is_void).cell_count
+        return shores
+    voids, cells = int(region.max()), missing.only(is_void).cell_count
     found = f"{_cells(cells)} missing in {voids:,} void{'s' * (voids > 1)} inside the data"
     if holes != "barrier":
         if holes == "outlet":
             notes.append(f"{found}. Water leaves through voids; --holes barrier makes them walls.")
-        return shore(missing, missing)
+        return shores
     notes.append(f"{found}. Voids are walls.")
-    edge = shore(runs.only(~is_void).mask(), missing)
-    shores = np.flatnonzero(shore(missing, missing))
-    del missing
-    if len(ways_out := _lowest_of_walled_islands(z, edge, shores)):
-        edge.flat[ways_out] = True
+    edge = shore(missing.only(~is_void), missing)
+    if len(ways_out := _lowest_of_walled_islands(z, missing, edge, shores)):
         notes.append(
             f"Islands inside voids ({len(ways_out):,}) drain at the lowest cell of their shore."
         )
-    return edge
+    return np.union1d(edge, ways_out)
 
 
 def coast_cells(grid: Grid) -> Indices:
     """The cells beside the sea, in order. No river enters there, so a coast is no edge."""
     known = grid.cells_at(grid.guides.coast)
-    if grid.sea is None:
-        return np.unique(known[known >= 0])
-    beside = np.flatnonzero(shore(grid.sea.cells.mask(), np.isnan(grid.z)))
+    beside = known[:0] if grid.sea is None else shore(grid.sea.cells, grid.missing)
     return np.union1d(beside, known[known >= 0])
 
 
-def outer_shore(z: NDArray[np.floating]) -> Indices:
+def outer_shore(missing: Runs) -> Indices:
     """The cells beside missing ones that are joined to the grid's frame, which is left aside."""
-    missing = np.isnan(z)
-    runs = Runs.of(missing)
-    region = runs.regions(diagonal=True)
-    outside = runs.only(region == region[0]).mask()
-    outside[[0, -1]] = outside[:, [0, -1]] = False
-    return np.flatnonzero(shore(outside, missing))
+    return shore(joined_to_frame(missing, diagonal=True) & Runs.unframed(missing.shape), missing)
 
 
-def closed_edge(z: NDArray[np.floating], edge: Mask, coast: Indices) -> Mask:
-    """Of `edge`, only the coast, and the lowest cell of each island that has no coast."""
-    closed = np.zeros_like(edge)
-    closed.flat[coast] = edge.flat[coast]
-    closed.flat[_lowest_of_walled_islands(z, closed, np.flatnonzero(edge))] = True
-    return closed
+def with_closed_edge(grid: Grid, coast: Indices) -> Grid:
+    """Of its edge, keep the coast, and the lowest cell of each island that has no coast."""
+    kept = np.intersect1d(grid.edge_cells, coast)
+    lowest = _lowest_of_walled_islands(grid.z, grid.missing, kept, grid.edge_cells)
+    return grid.with_edge(np.union1d(kept, lowest))
 
 
-def shore(outside: Mask, missing: Mask) -> Mask:
-    """The cells that are not `missing`, and have one of `outside` among their neighbours."""
-    near = outside[:-2] | outside[1:-1]
-    near |= outside[2:]
-    found = np.zeros(outside.shape, bool)
-    inner = found[1:-1, 1:-1]
-    np.logical_or(near[:, :-2], near[:, 1:-1], out=inner)
-    inner |= near[:, 2:]
-    return np.greater(found, missing, out=found)
-
-
-def _lowest_of_walled_islands(z: NDArray[np.floating], edge: Mask, cells: Indices) -> Indices:
+def _lowest_of_walled_islands(z: Any, missing: Runs, edge: Indices, cells: Indices) -> Indices:
     """One way out, among `cells`, for each island that has no cell of `edge`."""
-    cells = cells[np.argsort(z.flat[cells], kind="stable")]
-    runs = Runs.of(z == z)
-    if runs.cell_count == z[1:-1, 1:-1].size:  # one island, known without importing scipy
-        return cells[: int(not edge.any())]
-    island = runs.regions(diagonal=True)
-    islands, lowest = np.unique(island[runs.holding(cells)], return_index=True)
-    return cells[lowest[~np.isin(islands, island[runs.holding(np.flatnonzero(edge))])]]
+    cells = cells[np.argsort(z.take(cells), kind="stable")]
+    if missing.is_frame:  # one island, known without importing scipy
+        return cells[: int(not len(edge))]
+    land = ~missing
+    island = land.regions(diagonal=True)
+    islands, lowest = np.unique(island[land.holding(cells)], return_index=True)
+    return cells[lowest[~np.isin(islands, island[land.holding(edge)])]]
 
 
 def _cells(count: int) -> str:

@@ -1,5 +1,6 @@
-"""Connected regions of a framed mask, held as runs so that no label is kept for each cell."""
+"""Sets of cells of a framed grid, held as runs so that nothing is kept for each cell."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,9 +27,46 @@ class Runs:
 
     @classmethod
     def of_cells(cls, cells: Indices, shape: tuple[int, ...]) -> "Runs":
-        """From at least one flat index, in order."""
-        breaks = np.flatnonzero(np.diff(cells) != 1)
-        return cls(shape, cells[np.append(0, breaks + 1)], cells[np.append(breaks, -1)] + 1)
+        return cls.joined(cells, cells + 1, shape)
+
+    @classmethod
+    def joined(cls, start: Indices, stop: Indices, shape: tuple[int, ...]) -> "Runs":
+        """From stretches in any order, which may touch and overlap."""
+        start, stop = np.sort(start, kind="stable"), np.sort(stop, kind="stable")
+        is_gap = np.ones(len(start) + 1, bool)
+        is_gap[1:-1] = start[1:] > stop[:-1]
+        return cls(shape, start[is_gap[:-1]], stop[is_gap[1:]])
+
+    @classmethod
+    def unframed(cls, shape: tuple[int, ...]) -> "Runs":
+        """All cells but the frame."""
+        start = np.arange(1, shape[0] - 1) * shape[1] + 1
+        return cls(shape, start, start + shape[1] - 2)
+
+    @property
+    def is_frame(self) -> bool:
+        """Whether these cells, among which is the frame, are no more than that."""
+        return self.cell_count == 2 * (sum(self.shape) - 2)
+
+    def __invert__(self) -> "Runs":
+        start, stop = np.append(0, self.stop), np.append(self.start, math.prod(self.shape))
+        return Runs(self.shape, start, stop).only(start < stop)
+
+    def __or__(self, other: "Runs") -> "Runs":
+        start, stop = np.append(self.start, other.start), np.append(self.stop, other.stop)
+        return Runs.joined(start, stop, self.shape)
+
+    def __and__(self, other: "Runs") -> "Runs":
+        return ~(~self | ~other)
+
+    def grown(self) -> "Runs":
+        """With the eight neighbours of each cell."""
+        size, rows = math.prod(self.shape), np.array([[-1], [0], [1]]) * self.shape[1]
+        start, stop = (self.start - 1 + rows).clip(0, size), (self.stop + 1 + rows).clip(0, size)
+        return Runs.joined(start[start < stop], stop[start < stop], self.shape)
+
+    def has(self, cells: Indices) -> NDArray[np.bool_]:
+        return cells < np.append(self.stop, -1)[self.holding(cells)]
 
     def cells(self) -> Indices:
         lengths = self.stop - self.start
@@ -62,3 +100,8 @@ class Runs:
         below = np.arange(offsets[-1]) + np.repeat(first - offsets[:-1], count)
         touches = csr_array((np.ones(len(below)), below, offsets), shape=(runs, runs))
         return connected_components(touches, directed=False)[1]
+
+
+def around(cells: Indices, width: int) -> Indices:
+    """Each cell's 3 × 3 block, as a row."""
+    return cells[:, None] + np.add.outer([-width, 0, width], [-1, 0, 1]).ravel()

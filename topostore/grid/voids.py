@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from topostore.grid.outside import shore
-from topostore.grid.runs import Indices, Runs
+from topostore.grid.runs import Indices, Runs, around
 
 SHORTEST_SEAM = 8
 """Cells. A shorter gap of one cell's width is a notch in a ragged outline."""
@@ -30,33 +29,26 @@ class Voids(NamedTuple):
 NO_VOIDS = Voids(np.empty(0, np.intp), np.empty(0, np.intp))
 
 
-def around(cells: Indices, width: int) -> Indices:
-    """Each cell's 3 × 3 block, as a row."""
-    return cells[:, None] + np.add.outer([-width, 0, width], [-1, 0, 1]).ravel()
-
-
-def find_voids(z: NDArray[np.floating], coast: Indices) -> Voids:
+def find_voids(missing: Runs, coast: Indices) -> Voids:
     """No part of the sea is a void, however narrow or enclosed. `coast` is the land beside it."""
-    missing = np.isnan(z)
-    if not missing[1:-1, 1:-1].any():
+    if missing.is_frame:
         return NO_VOIDS
-    inland = np.setdiff1d(np.flatnonzero(shore(missing, missing)), coast, assume_unique=True)
+    inland = np.setdiff1d(shore(missing, missing), coast, assume_unique=True)
     seams = _seams(missing, inland)
-    missing.flat[seams] = False
-    runs = Runs.of(missing)
-    region = runs.regions(diagonal=False)
-    near = around(inland, z.shape[1]).ravel()
-    has_inland_shore = np.isin(region, region[runs.holding(near[missing.flat[near]])])
-    cells = np.union1d(runs.only(has_inland_shore & (region != region[0])).cells(), seams)
-    return Voids(cells, _numbered(cells, z.shape)) if len(cells) else NO_VOIDS
+    rest = missing & ~Runs.of_cells(seams, missing.shape)
+    region = rest.regions(diagonal=False)
+    beside_land = Runs.of_cells(inland, missing.shape).grown() & rest
+    has_inland_shore = np.isin(region, region[rest.holding(beside_land.start)])
+    cells = np.union1d(rest.only(has_inland_shore & (region != region[0])).cells(), seams)
+    return Voids(cells, _numbered(cells, missing.shape)) if len(cells) else NO_VOIDS
 
 
-def _seams(missing: NDArray[np.bool_], shores: Indices) -> Indices:
+def _seams(missing: Runs, shores: Indices) -> Indices:
     """The missing cells with data on two opposite sides, where enough of them are in a row."""
-    flat, (height, width), found = missing.ravel(), missing.shape, []
+    (height, width), land, found = missing.shape, ~missing, []
     for step in (1, width):
-        gaps = shores[flat[shores + step]] + step
-        found.append(gaps[~np.take(flat, gaps + step, mode="clip")])
+        gaps = shores[missing.has(shores + step)] + step
+        found.append(gaps[land.has(gaps + step)])
     cells = np.union1d(*found)
     if not len(cells):
         return cells

@@ -1,7 +1,7 @@
 """The measures by which Moretti and Orlandini (2018, 3.4 and 3.5) judge a coarse DEM."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from affine import Affine
 
 from topostore.extraction.drainage import drain
 from topostore.grid import Grid, grid_from_array
-from topostore.grid.outside import closed_edge
+from topostore.grid.outside import with_closed_edge
 from topostore.kernels.coarsening import Axis, highest
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow, label_upstream
@@ -156,7 +156,7 @@ def _fill_and_follow(
     grid = grid_from_array(coarse, transform)
     if outlets is not None:
         kept = (outlets[0] + 1) * grid.z.shape[1] + outlets[1] + 1
-        grid = replace(grid, edge=closed_edge(grid.z, grid.edge, kept))
+        grid = with_closed_edge(grid, kept)
     drainage = drain(grid)
     filled = drainage.filled(grid)
     row = np.minimum(reference[:, 1] // transform.e, coarse.shape[0] - 1).astype(int)

@@ -11,7 +11,7 @@ from pyproj import CRS
 from topostore.extraction.geometry import cell_centres
 from topostore.grid.memory import check_size
 from topostore.grid.model import Grid, Guides
-from topostore.grid.outside import closed_edge, find_edge, outer_shore
+from topostore.grid.outside import find_edge, outer_shore, with_closed_edge
 from topostore.store.catalog import Connection, TerrainInfo
 from topostore.store.reading.cells import stored_coast, stored_culvert_lines, stored_culverts
 from topostore.store.reading.rasters import read_window
@@ -25,7 +25,7 @@ def stored_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: fl
     grid = _grid(connection, terrain, bytes_per_cell, bridged=True)
     if terrain.options.get("edges") != "closed":
         return grid
-    return replace(grid, edge=closed_edge(grid.z, grid.edge, stored_coast(connection, terrain)))
+    return with_closed_edge(grid, stored_coast(connection, terrain))
 
 
 def measured_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: float = 8) -> Grid:
@@ -34,7 +34,7 @@ def measured_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: 
     if terrain.format > 1:
         coast = stored_coast(connection, terrain)
     elif "sea_level" in terrain.options and "clip" not in terrain.options:
-        coast = outer_shore(grid.z)
+        coast = outer_shore(grid.missing)
         note = "The sea was not recorded, so all nodata that is joined to the edge is taken as sea."
         grid = replace(grid, notes=(note,))
     else:
