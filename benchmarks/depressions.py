@@ -15,7 +15,7 @@ from benchmarks.harness import (
 )
 from topostore.products.flooding import flood
 from topostore.products.plots import plot
-from topostore.store.catalog import fetch
+from topostore.store.terrains import fetch
 
 _BY_SIZE = "SELECT id, cell_count FROM topo.depressions(%s) ORDER BY cell_count, id"
 

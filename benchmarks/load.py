@@ -21,7 +21,7 @@ from benchmarks.harness import duration, print_heading, print_row, seconds
 from topostore.extraction.drainage import drain
 from topostore.grid import read_grid
 from topostore.kernels.flow import accumulate
-from topostore.store.catalog import fetch
+from topostore.store.terrains import fetch
 
 THREE_LAYERS = "thalwegs,ridges,depressions"
 FOUR_LAYERS = f"{THREE_LAYERS},surface"

@@ -21,7 +21,7 @@ from benchmarks.harness import (
     seconds,
 )
 from benchmarks.peers import pyflwdir_directions
-from topostore.store.catalog import Connection, open_connection
+from topostore.store.terrains import Connection, open_connection
 
 POINTS = 200
 CROWD = 200

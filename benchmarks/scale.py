@@ -23,7 +23,7 @@ from benchmarks.harness import (
 from topostore import Store
 from topostore.grid import read_grid
 from topostore.regions.members import join_units
-from topostore.store.catalog import fetch
+from topostore.store.terrains import fetch
 
 UNITS = 12
 POINTS = 200

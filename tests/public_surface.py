@@ -1,6 +1,7 @@
 """Every name that users may rely on. To record new ones: python -m tests.public_surface"""
 
 import inspect
+import re
 import tempfile
 from pathlib import Path
 
@@ -66,6 +67,32 @@ def public_surface(url):
     return sorted([*sql, *_commands("topostore", typer.main.get_command(app)), *_python()])
 
 
+def broken_promises(pinned, present):
+    """The pinned lines that no present one keeps. A line may gain names and optional arguments."""
+    lists = dict(map(_listed, present))
+
+    def is_kept(line):
+        name, old = _listed(line)
+        new = lists.get(name, [])
+        in_order = old[: old.index("*")] if "*" in old else [o for o in old if "**" not in o]
+        if "(" not in name:
+            return name in lists and set(old) <= set(new)
+        is_optional = all("=" in part or "*" in part for part in set(new) - set(old))
+        return is_optional and set(old) <= set(new) and new[: len(in_order)] == in_order
+
+    return sorted(line for line in set(pinned) - set(present) if not is_kept(line))
+
+
+def _listed(line):
+    """A line's name, and its parameters or members. What a default object holds is left aside."""
+    found = re.fullmatch(r"(python [\w.]+\(|(?:python|model) [\w ]+:) ?(.*?)\)?", line)
+    if not found:
+        return line, []
+    return found[1], re.findall(
+        r"(?:\(.*?\)|[^, ])+", re.sub(r"Options\(.*?\)", "Options", found[2])
+    )
+
+
 def _commands(path, command):
     arguments = [p for p in command.params if p.param_type_name == "argument"]
     yield " ".join(["command", path, *(argument.name.upper() for argument in arguments)])
@@ -112,4 +139,5 @@ def _described(name, thing):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home, temporary_server(Path(home)) as server:
         install_schema(server.start())
-        PINNED.write_text("\n".join(public_surface(server.start())) + "\n", encoding="utf-8")
+        lines = {*PINNED.read_text(encoding="utf-8").splitlines(), *public_surface(server.start())}
+        PINNED.write_text("\n".join(sorted(lines)) + "\n", encoding="utf-8")

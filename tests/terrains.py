@@ -10,7 +10,7 @@ from psycopg.rows import namedtuple_row
 import topostore
 from tests.data import shared
 from tests.landscapes import random_grid
-from topostore.store.catalog import open_connection
+from topostore.store.terrains import open_connection
 
 TREES = "thalwegs,ridges,depressions"
 FULL = {

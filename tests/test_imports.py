@@ -45,7 +45,8 @@ def test_imports_run_one_way():
     upward = []
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py", PACKAGE / "__main__.py"}:
         own = LEVEL.get(path.relative_to(PACKAGE).parts[0], -1)
-        for name in imported(path):
+        own = LEVEL["tables"] if path.name == "options.py" and own < 0 else own
+        for name in imported(path, for_types=own > LEVEL["tables"]):
             root, package, *_ = [*name.split("."), ""]
             if root == "topostore" and LEVEL.get(package, -1) > own:
                 upward.append(f"{path.relative_to(PACKAGE)} imports {name}")

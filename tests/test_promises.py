@@ -9,7 +9,7 @@ import topostore
 from tests.commands import command
 from tests.databases import execute
 from tests.landscapes import random_grid
-from tests.public_surface import PINNED, public_surface
+from tests.public_surface import PINNED, broken_promises, public_surface
 from tests.stored.keep import FOLDER, answers
 from topostore.server.binaries import find_binaries
 
@@ -19,8 +19,24 @@ RELEASED = sorted(path.stem for path in FOLDER.glob("*.dump"))
 def test_the_public_surface_is_the_pinned_one(fresh_database_url):
     pinned = set(PINNED.read_text(encoding="utf-8").splitlines())
     present = set(public_surface(fresh_database_url))
-    assert sorted(pinned - present) == [], "A line may only gain an optional argument or a name."
+    assert broken_promises(pinned, present) == [], (
+        "A line may only gain an optional argument or a name."
+    )
     assert sorted(present - pinned) == [], "Pin these with: python -m tests.public_surface"
+
+
+@pytest.mark.parametrize(
+    ("now", "is_kept"),
+    [
+        ("python f(a, b=1, c=2, *, d=3, e=4)", True),
+        ("python f(a, c=2, b=1, *, d=3)", False),
+        ("python f(a, b=2, *, d=3)", False),
+        ("python f(a, b=1, *, d=3, e)", False),
+        ("python g(a, b=1, *, d=3)", False),
+    ],
+)
+def test_a_signature_may_only_gain_optional_arguments(now, is_kept):
+    assert (not broken_promises(["python f(a, b=1, *, d=3)"], [now])) == is_kept
 
 
 def restore(revision, url):

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.data import DEMS, shared, slow, slow_but
-from topostore.store.catalog import open_connection
+from topostore.store.terrains import open_connection
 from topostore.tables.catalogue import EXTRACTED_GROUPS
 
 BROKEN = "SELECT layer || ': ' || invariant FROM topo.check_terrain(%s) WHERE breaches > 0"

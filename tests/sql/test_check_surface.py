@@ -3,7 +3,7 @@
 import pytest
 
 from tests.landscapes import random_grid
-from topostore.store.catalog import open_connection
+from topostore.store.terrains import open_connection
 
 DAMAGE = {
     "pits + peaks": "UPDATE surface_node SET multiplicity = 2 WHERE multiplicity = 1",

@@ -8,7 +8,7 @@ import topostore
 from tests.databases import temporary_database
 from tests.examples import DOCS, run_examples
 from topostore.products.sample import SAMPLE_DETAIL, sample_grid
-from topostore.store.catalog import open_connection
+from topostore.store.terrains import open_connection
 
 PAGES = ["../README.md", "sql.md", "ridges.md", "depressions.md", "surface-network.md"]
 

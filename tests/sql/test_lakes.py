@@ -9,7 +9,7 @@ from tests.lakes import DEEP, cascade, cell_at, cells_below, nest, random_struct
 from tests.landscapes import random_grid, random_heights
 from topostore.errors import InputError
 from topostore.products.flooding import flood
-from topostore.store.catalog import open_connection
+from topostore.store.terrains import open_connection
 
 MISFITS = """
 SELECT count(*) AS lakes, count(*) FILTER (WHERE (

@@ -14,7 +14,7 @@ from tests.stored_regions import columns, valley
 from topostore.errors import ConflictError, InputError, NotFoundError
 from topostore.products.sample import sample_grid
 from topostore.regions.members import drop_region, join_units
-from topostore.store.catalog import open_connection
+from topostore.store.terrains import open_connection
 from topostore.store.writing.swap import drop_terrain
 
 BASIN = """SELECT area, touches_edge, unit, snap_distance, ST_AsBinary(geom) AS wkb

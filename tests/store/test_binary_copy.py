@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from topostore.store.catalog import open_connection
+from topostore.store.terrains import open_connection
 from topostore.store.writing import binary_copy
 from topostore.tables.columns import Geometries, Labels, Lists, references, row_ids
 

@@ -10,8 +10,8 @@ from affine import Affine
 from psycopg.sql import Identifier
 
 from topostore.errors import NotFoundError
-from topostore.store.catalog import terrain_info
 from topostore.store.reading.rasters import read_window
+from topostore.store.terrains import terrain_info
 from topostore.store.writing.partitions import Parent, ParentColumn, fill_partition, insert_tiles
 from topostore.tables.columns import Labels, Lists, Tiles, row_ids
 

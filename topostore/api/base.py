@@ -8,10 +8,10 @@ from pyproj import CRS
 from shapely import MultiPolygon
 from sqlalchemy import Engine
 
-from topostore.api.frames import Table, as_frame
-from topostore.store.catalog import TerrainInfo, find_terrain
+from topostore.api.frames import Frame, as_frame
 from topostore.store.reading.placing import placed
 from topostore.store.reading.queries import map_crs, open_reader
+from topostore.store.terrains import TerrainInfo, find_terrain
 from topostore.tables.rows import Rows
 
 T = TypeVar("T")
@@ -89,7 +89,7 @@ class TerrainBase:
             place = placed(reader.connection, reader.terrain, point, crs)
             return reader.call(function, place, *arguments)
 
-    def _frame(self, function: str, *arguments: Any) -> Table:
+    def _frame(self, function: str, *arguments: Any) -> Frame:
         return as_frame(self._rows(function, *arguments), self.frames)
 
     def _value(self, function: str, *arguments: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from shapely import MultiPolygon
 
 from topostore.api.base import TerrainBase
-from topostore.api.frames import Features
+from topostore.api.frames import GeoFrame
 from topostore.api.reprs import record
 from topostore.store.reading.queries import as_id, as_optional
 
@@ -23,7 +23,7 @@ class Lake(NamedTuple):
 class DepressionQueries(TerrainBase):
     def depressions(
         self, min_depth: float = 0, min_area: float = 0, min_volume: float = 0
-    ) -> Features:
+    ) -> GeoFrame:
         """The depressions that reach all three sizes, with every link leading to one of them."""
         return self._frame(
             "depressions",
@@ -37,6 +37,6 @@ class DepressionQueries(TerrainBase):
         arguments = as_id(depression_id, "depression_id"), as_optional(level, "level")
         return Lake(**self._rows("lake", *arguments)[0]._asdict())
 
-    def spill_path(self, depression_id: int) -> Features:
+    def spill_path(self, depression_id: int) -> GeoFrame:
         """The depressions and saddles that a depression's overflow passes, in order."""
         return self._frame("spill_path", as_id(depression_id, "depression_id"))

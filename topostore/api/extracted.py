@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from shapely import MultiPolygon
 
-from topostore.api.frames import Features, as_frame, choose_frames
+from topostore.api.frames import GeoFrame, as_frame, choose_frames
 from topostore.api.reprs import describe
 from topostore.crs import horizontal
 from topostore.errors import NotFoundError
@@ -22,6 +22,7 @@ from topostore.grid.model import Grid
 from topostore.options import split_options
 from topostore.progress import Progress, silent
 from topostore.spelling import spells_notes
+from topostore.tables.catalogue import CATALOGUE
 from topostore.tables.columns import Column, Labels, Lists, Tiles
 from topostore.tables.rows import Rows
 
@@ -38,7 +39,7 @@ class UnknownTableError(NotFoundError, KeyError, AttributeError):
 
 
 @spells_notes
-class Tables(Mapping[str, Features]):
+class Tables(Mapping[str, GeoFrame]):
     """What a load would store, by table name: `tables["thalweg"]`, or `tables.thalweg`.
 
     The two tables of raster tiles are whole arrays here: `heights` and `directions`.
@@ -61,12 +62,11 @@ class Tables(Mapping[str, Features]):
     ) -> None:
         self._as_frames = choose_frames(frames)
         self._columns = dict(extraction.tables(progress))
-        del self._columns["height_tile"]
-        self._columns.pop("bridge_tile", None)
-        tiles = self._columns.pop("direction_tile")["rast"]
+        tiles = self._columns["direction_tile"]["rast"]
+        self._columns = {k: v for k, v in self._columns.items() if CATALOGUE[k].kind != "raster"}
         assert isinstance(tiles, Tiles)
         self.heights, self.directions = extraction.ground.measured.heights, tiles.values
-        self._frames: dict[str, Features] = {}
+        self._frames: dict[str, GeoFrame] = {}
         self.grid, grid = extraction.ground.measured, extraction.grid
         self._drained = grid
         self.crs = grid.crs and horizontal(grid.crs)
@@ -89,14 +89,14 @@ class Tables(Mapping[str, Features]):
         check_structure(structure, self.layers)
         return whole_graph(structure, self._rows, self.min_area)
 
-    def __getitem__(self, name: str) -> Features:
+    def __getitem__(self, name: str) -> GeoFrame:
         if name not in self._columns:
             raise UnknownTableError(f"There is no table {name!r}. Choose from: {', '.join(self)}.")
         if name not in self._frames:
             self._frames[name] = as_frame(self._rows(name), self._as_frames)
         return self._frames[name]
 
-    def __getattr__(self, name: str) -> Features:
+    def __getattr__(self, name: str) -> GeoFrame:
         if name.startswith("_"):  # pickle and copy ask before there are any tables
             raise AttributeError(name)
         return self[name]

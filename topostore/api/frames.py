@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
 
-Features: TypeAlias = "GeoDataFrame | Rows"
+GeoFrame: TypeAlias = "GeoDataFrame | Rows"
 """Rows with the geometry column `geom`."""
-Table: TypeAlias = "DataFrame | Rows"
+Frame: TypeAlias = "DataFrame | Rows"
 
 
 def choose_frames(frames: bool | None) -> bool:
@@ -24,6 +24,6 @@ def choose_frames(frames: bool | None) -> bool:
     return find_spec("geopandas") is not None if frames is None else frames
 
 
-def as_frame(rows: Rows, frames: bool | None) -> Table:
+def as_frame(rows: Rows, frames: bool | None) -> Frame:
     """A GeoDataFrame, or a DataFrame if there is no `geom`; unless `Rows` are chosen."""
     return rows.to_frame() if choose_frames(frames) else rows

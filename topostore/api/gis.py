@@ -7,9 +7,9 @@ from shapely import MultiPoint
 from sqlalchemy import Engine
 
 from topostore.api.base import TerrainBase
-from topostore.store.catalog import check_printable, render_tile
 from topostore.store.reading.placing import PointLike, all_placed
 from topostore.store.reading.queries import as_id, as_names, as_optional, open_reader
+from topostore.store.terrains import check_printable, render_tile
 
 
 class GisLayers(TerrainBase):

@@ -12,7 +12,7 @@ from topostore.files import FilePath
 from topostore.options import as_json, shows_options, split_options
 from topostore.progress import Progress, silent
 from topostore.regions import members
-from topostore.store.catalog import check_name, open_connection
+from topostore.store.terrains import check_name, open_connection
 
 if TYPE_CHECKING:
     from distributed import Client

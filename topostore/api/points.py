@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from shapely import LineString, MultiPolygon, Point
 
 from topostore.api.base import TerrainBase
-from topostore.api.frames import Features, as_frame
+from topostore.api.frames import GeoFrame, as_frame
 from topostore.api.gauges import GaugeQueries
 from topostore.api.reprs import record
 from topostore.notebook import basin_html
@@ -72,7 +72,7 @@ class PointQueries(TerrainBase, GaugeQueries):
         expected_area: float | None = None,
         *,
         crs: Any = None,
-    ) -> Features:
+    ) -> GeoFrame:
         """The thalweg cells within `radius` metres that the point may belong to, the best first."""
         snapping = (
             as_number(radius, "radius"),

@@ -7,8 +7,8 @@ from topostore.api.base import TerrainBase
 from topostore.errors import InputError
 from topostore.files import FilePath
 from topostore.progress import Progress, silent
-from topostore.store.catalog import TerrainInfo
 from topostore.store.reading.queries import as_number, open_reader
+from topostore.store.terrains import TerrainInfo
 
 if TYPE_CHECKING:
     import networkx as nx

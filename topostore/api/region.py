@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from shapely import MultiPolygon, Point
 from sqlalchemy import Engine
 
-from topostore.api.frames import Features, as_frame
+from topostore.api.frames import GeoFrame, as_frame
 from topostore.api.gauges import GaugeQueries
 from topostore.api.points import as_snapping
 from topostore.api.reprs import record
@@ -16,9 +16,9 @@ from topostore.api.terrain import Terrain
 from topostore.notebook import basin_html
 from topostore.regions import members
 from topostore.store import regions
-from topostore.store.catalog import open_connection, terrain_info
 from topostore.store.reading.placing import PointLike, placed
 from topostore.store.reading.queries import Reader
+from topostore.store.terrains import open_connection, terrain_info
 
 
 class RegionBasin(NamedTuple):
@@ -74,7 +74,7 @@ class Region(GaugeQueries):
         row = self._row_at("region_basin_at", point, crs, *snapping)
         return RegionBasin(**row._asdict())
 
-    def outlets(self) -> Features:
+    def outlets(self) -> GeoFrame:
         """Where water leaves each unit, and where it enters the next."""
         with self._open_reader() as reader:
             rows = reader.call("region_outlets")

@@ -9,8 +9,8 @@ from topostore.options import EXTRACTING, READING, ReadOptions, as_json, split_o
 from topostore.progress import Progress, silent
 from topostore.regions import members
 from topostore.store import regions
-from topostore.store.catalog import TerrainInfo
 from topostore.store.reading.queries import open_reader
+from topostore.store.terrains import TerrainInfo
 
 # The stored grid brings these as the cells that they were given.
 _PLACED = ("culverts", "sinks")

@@ -5,14 +5,14 @@ from typing import Literal
 from shapely import MultiPolygon
 
 from topostore.api.base import TerrainBase
-from topostore.api.frames import Features
+from topostore.api.frames import GeoFrame
 from topostore.store.reading.queries import as_id, as_optional
 
 Measure = Literal["dispersal", "junction", "endorheic"]
 
 
 class RidgeQueries(TerrainBase):
-    def ridges(self, min_area: float | None = None, measure: Measure = "dispersal") -> Features:
+    def ridges(self, min_area: float | None = None, measure: Measure = "dispersal") -> GeoFrame:
         """Return the pruned ridge tree, with one row for each reach between junctions.
 
         Args:
@@ -26,7 +26,7 @@ class RidgeQueries(TerrainBase):
 
     def ridge_reaches(
         self, min_area: float | None = None, measure: Measure = "dispersal"
-    ) -> Features:
+    ) -> GeoFrame:
         """Return the rows of `ridges`, each with its Horton order in the column `horton`.
 
         Args:

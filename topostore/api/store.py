@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from sqlalchemy import URL, Engine
 
-from topostore.api.frames import Table, as_frame, choose_frames
+from topostore.api.frames import Frame, as_frame, choose_frames
 from topostore.api.gis import vector_tile
 from topostore.api.loading import Loading, as_name
 from topostore.api.region import Region
@@ -13,16 +13,16 @@ from topostore.api.terrain import Terrain
 from topostore.errors import InputError
 from topostore.progress import silent
 from topostore.regions import members
-from topostore.store.catalog import (
+from topostore.store.connection import open_engine
+from topostore.store.reading.statement import Outcome, query_rows, run_statement
+from topostore.store.schema import ensure_schema
+from topostore.store.terrains import (
     TerrainInfo,
     call_function,
     find_terrain,
     list_terrains,
     schema_exists,
 )
-from topostore.store.connection import open_engine
-from topostore.store.reading.statement import Outcome, query_rows, run_statement
-from topostore.store.schema import ensure_schema
 from topostore.store.writing.swap import drop_terrain
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class Store(Loading):
         drop_terrain(self.engine, as_name(name))
         members.mend_regions(self.engine)
 
-    def sql(self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None) -> Table:
+    def sql(self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None) -> Frame:
         """Run and commit your own SQL, and return its rows as a table.
 
         Args:

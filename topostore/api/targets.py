@@ -11,7 +11,7 @@ from topostore.api.store import Store
 from topostore.api.terrain import Terrain
 from topostore.crs import parse_crs
 from topostore.files import FilePath
-from topostore.store.catalog import StoredInputs
+from topostore.store.terrains import StoredInputs
 
 
 def check_target(

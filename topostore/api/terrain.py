@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from topostore.api.depressions import DepressionQueries
-from topostore.api.frames import Features, as_frame
+from topostore.api.frames import GeoFrame, as_frame
 from topostore.api.gis import GisLayers
 from topostore.api.points import PointQueries
 from topostore.api.products import Products
@@ -35,7 +35,7 @@ class Terrain(
 ):
     """A stored terrain, with a method for each SQL function. Areas are m² and lengths m."""
 
-    def table(self, name: str, bounds: Sequence[float] | None = None) -> Features:
+    def table(self, name: str, bounds: Sequence[float] | None = None) -> GeoFrame:
         """Its rows of a table such as "thalweg" or "saddle", in order of id.
 
         `bounds` keeps those that meet a window: the least x and y, then the greatest.

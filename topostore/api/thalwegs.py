@@ -5,7 +5,7 @@ from typing import Literal
 from shapely import LineString, MultiPolygon
 
 from topostore.api.base import TerrainBase
-from topostore.api.frames import Features, Table
+from topostore.api.frames import Frame, GeoFrame
 from topostore.store.reading.queries import as_id, as_number, as_optional
 from topostore.tables import orders
 
@@ -13,15 +13,15 @@ from topostore.tables import orders
 class ThalwegQueries(TerrainBase):
     strahler = staticmethod(orders.strahler)
 
-    def thalwegs(self, min_area: float | None = None) -> Features:
+    def thalwegs(self, min_area: float | None = None) -> GeoFrame:
         """The network that drains at least `min_area` m², one row per reach between junctions."""
         return self._frame("thalwegs", as_optional(min_area, "min_area"))
 
-    def upstream(self, thalweg_id: int) -> Features:
+    def upstream(self, thalweg_id: int) -> GeoFrame:
         """A link and all that drain into it."""
         return self._frame("upstream", as_id(thalweg_id, "thalweg_id"))
 
-    def downstream(self, thalweg_id: int) -> Features:
+    def downstream(self, thalweg_id: int) -> GeoFrame:
         """A link and those below it, in order to the outlet."""
         return self._frame("downstream", as_id(thalweg_id, "thalweg_id"))
 
@@ -29,7 +29,7 @@ class ThalwegQueries(TerrainBase):
         """All that drains through a link."""
         return self._value("basin", as_id(thalweg_id, "thalweg_id"))
 
-    def subbasins(self, min_area: float | None = None) -> Features:
+    def subbasins(self, min_area: float | None = None) -> GeoFrame:
         """The ground that drains straight into each reach of `thalwegs(min_area)`."""
         return self._frame("subbasins", as_optional(min_area, "min_area"))
 
@@ -39,7 +39,7 @@ class ThalwegQueries(TerrainBase):
 
     def profile(
         self, thalweg_id: int, concavity: float | None = 0.45, reference_area: float | None = 1
-    ) -> Features:
+    ) -> GeoFrame:
         """Distance, height, drainage area and χ at each cell up the main stem."""
         return self._frame(
             "profile",
@@ -53,7 +53,7 @@ class ThalwegQueries(TerrainBase):
         min_area: float | None = None,
         ordering: Literal["horton", "strahler"] = "horton",
         thalweg_id: int | None = None,
-    ) -> Table:
+    ) -> Frame:
         """Per order: the count of streams, their length and area, and what fills their pits.
 
         With `thalweg_id`, only those of that link's basin.

@@ -11,7 +11,7 @@ from topostore.cli.terrains import print_terrain
 from topostore.options import OPTIONS
 
 if TYPE_CHECKING:
-    from topostore.store.catalog import TerrainInfo
+    from topostore.store.terrains import TerrainInfo
 
 
 @takes_options(*OPTIONS)

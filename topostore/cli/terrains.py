@@ -10,7 +10,7 @@ from topostore.cli.console import Json, Name, Url, print_columns, print_json, te
 from topostore.text import area_text
 
 if TYPE_CHECKING:
-    from topostore.store.catalog import TerrainInfo
+    from topostore.store.terrains import TerrainInfo
 
 _OLD_FORMAT = (
     "An older topostore loaded it. `topostore reload` corrects and completes it, with no DEM file."

@@ -8,10 +8,10 @@ from topostore.grid.model import Grid
 from topostore.kernels.forest import depth_first
 from topostore.kernels.lattice import NONE
 from topostore.kernels.saddles import OUTSIDE
-from topostore.tables.columns import Geometries, Tables, references, row_ids
+from topostore.tables.columns import Geometries, TableStream, references, row_ids
 
 
-def depression_tables(grid: Grid, depressions: Depressions) -> Tables:
+def depression_tables(grid: Grid, depressions: Depressions) -> TableStream:
     hierarchy, measures, saddles = depressions.hierarchy, depressions.measures, depressions.saddles
     # What is no depression sorts last, and is cut off.
     numbering = depth_first(hierarchy.parent, np.where(hierarchy.exists, measures.volume, -1.0))

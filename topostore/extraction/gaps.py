@@ -10,7 +10,7 @@ from topostore.extraction.tiles import tile_ids
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import NONE, OUTLET
-from topostore.tables.columns import Lists, Table, Tables, row_ids
+from topostore.tables.columns import Lists, Table, TableStream, row_ids
 from topostore.text import area_text
 
 
@@ -53,7 +53,7 @@ def void_notes(ground: Ground, lost: Swallowed) -> list[str]:
     ]
 
 
-def gap_tables(ground: Ground, lost: Swallowed, entries: Array) -> Tables:
+def gap_tables(ground: Ground, lost: Swallowed, entries: Array) -> TableStream:
     grid, voids = ground.grid, ground.voids
     area = np.bincount(voids.number, _cell_areas(grid, voids.cells))
     drained = np.bincount(lost.void, lost.area, len(area)).astype(np.float64)

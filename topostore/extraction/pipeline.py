@@ -18,7 +18,7 @@ from topostore.kernels.faces import find_faces
 from topostore.kernels.flow import accumulate
 from topostore.options import ExtractOptions
 from topostore.progress import Progress, silent
-from topostore.tables.columns import Tables
+from topostore.tables.columns import TableStream
 
 
 class Extraction:
@@ -35,7 +35,7 @@ class Extraction:
         check_unit(self.grid.holes, self.ground.edges)
         self.is_unit = True
 
-    def tables(self, progress: Progress = silent) -> Tables:
+    def tables(self, progress: Progress = silent) -> TableStream:
         ground, grid, layers = self.ground, self.grid, self.options.layers
         culverts = ground.culverts.cells
         yield "height_tile", height_tiles(ground.measured)

@@ -18,7 +18,7 @@ from topostore.kernels.lattice import CULVERT, NONE
 from topostore.kernels.links import Links, cut_into_links
 from topostore.kernels.ridges import draw_ridges, find_summits, select_ridge_faces
 from topostore.kernels.sums import ground_lengths
-from topostore.tables.columns import Geometries, Labels, Lists, Tables, references, row_ids
+from topostore.tables.columns import Geometries, Labels, Lists, TableStream, references, row_ids
 
 
 class Feet(NamedTuple):
@@ -70,7 +70,7 @@ def saddle_feet(flow: Flow, depressions: Depressions, tree: ThalwegTree) -> Feet
     return Feet(np.append(cells, flow.receivers(cells)), np.append(way, way ^ 4), np.tile(area, 2))
 
 
-def ridge_tables(grid: Grid, faces: Faces, feet: tuple[Feet, Feet], least: float) -> Tables:
+def ridge_tables(grid: Grid, faces: Faces, feet: tuple[Feet, Feet], least: float) -> TableStream:
     """`feet` are the junctions' and the saddles'. `least` is the stored detail in row weights."""
     junctions, saddles = feet
     cell, way, weight = (column[saddles.area >= least] for column in saddles)
@@ -111,7 +111,7 @@ def _link_tables(
     vertices: Array,
     offsets: Array,
     end_faces: Array,
-) -> Tables:
+) -> TableStream:
     count, (dispersal_area, junction_area, endorheic_area) = len(links.parent), areas
     length = ground_lengths(vertices, offsets, grid.dx, grid.dy)
     georeference(grid, vertices)

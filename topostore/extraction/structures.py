@@ -102,7 +102,7 @@ def place_sinks(grid: Grid, sinks: VectorLike | None, notes: list[str]) -> Sinks
             points = reprojected(points, found.crs, grid.crs, "the sinks")
         xy, lines = shapely.get_coordinates(points), np.array([p.line for p in found.points])
     cells = grid.cells_at(xy)
-    notes += _listed("Sinks off the data are left out", np.atleast_1d(cells == NONE), lines)
+    notes += _listed("Sinks off the data are left out", np.asarray(cells == NONE), lines)
     return Sinks(cells[cells != NONE], lines[cells != NONE])
 
 

@@ -19,7 +19,7 @@ from topostore.kernels.forest import order_breaks, subtree_sums
 from topostore.kernels.lattice import COL_STEP, NONE, PIT, ROW_STEP, neighbour_steps
 from topostore.kernels.links import Links, cut_into_links
 from topostore.kernels.sums import catchment_sums, ground_lengths
-from topostore.tables.columns import Geometries, Labels, Lists, Tables, references, row_ids
+from topostore.tables.columns import Geometries, Labels, Lists, TableStream, references, row_ids
 
 _STUB = 0.25  # cells; a link of one outlet cell needs a second vertex, and keeps it in that cell
 
@@ -51,7 +51,7 @@ def outward_ways(grid: Grid, outlets: Array) -> Array:
 
 def thalweg_tables(
     grid: Grid, drainage: Drainage, tree: ThalwegTree, rim: Array, entries: Array
-) -> Tables:
+) -> TableStream:
     """`rim` is the edge of the data, and `entries` are where water from beyond it may join."""
     links, count = tree.links, len(tree.links.parent)
     labels = label_upstream(drainage.flow, tree.cells, links.of_point, NONE)

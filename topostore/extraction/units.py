@@ -15,7 +15,7 @@ from topostore.kernels.flow import label_upstream
 from topostore.kernels.lattice import NONE, OUTLET, PIT, neighbour_steps
 from topostore.kernels.saddles import find_saddles
 from topostore.kernels.sums import catchment_sums
-from topostore.tables.columns import Table, Tables, row_ids
+from topostore.tables.columns import Table, TableStream, row_ids
 
 
 def check_unit(holes: str, edges: str | None) -> None:
@@ -26,7 +26,7 @@ def check_unit(holes: str, edges: str | None) -> None:
         )
 
 
-def unit_tables(grid: Grid, drainage: Drainage, culverts: Array) -> Tables:
+def unit_tables(grid: Grid, drainage: Drainage, culverts: Array) -> TableStream:
     direction = drainage.flow.direction.ravel()
     outlets = np.flatnonzero((direction == OUTLET) | (direction == PIT))
     count = len(outlets)

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from topostore.errors import InputError
 from topostore.grid.layout import Layout, in_degrees
-from topostore.grid.tile import Window
+from topostore.grid.source_raster import Window
 from topostore.vectors import VectorLike, is_file, read_features
 from topostore.vectors.objects import source_name
 

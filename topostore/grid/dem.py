@@ -25,8 +25,8 @@ from topostore.grid.reader import (
     open_dataset_tile,
     read_grid,
 )
+from topostore.grid.source_raster import SourceRaster, strips
 from topostore.grid.sources import Sources, listed
-from topostore.grid.tile import Tile, strips
 from topostore.options import ReadOptions
 from topostore.progress import Progress, silent
 
@@ -136,7 +136,7 @@ def read_again(grid: Grid, options: ReadOptions, bytes_per_cell: float) -> Grid:
     if options.holes == DEFAULTS.holes != grid.holes:
         options = replace(options, holes=grid.holes)
         notes.append(f"The terrain's rule for voids, {grid.holes}, is kept.")
-    tile = Tile(
+    tile = SourceRaster(
         grid.source,
         grid.shape,
         grid.transform,

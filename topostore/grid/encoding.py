@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from topostore.errors import InputError
-from topostore.grid.tile import Tile
+from topostore.grid.source_raster import SourceRaster
 from topostore.options import METRES_PER_Z_UNIT, ReadOptions
 
 METRES = METRES_PER_Z_UNIT | {"km": 1000.0}
@@ -73,7 +73,7 @@ def _rescale(values: NDArray[np.floating], scale: float, offset: float) -> None:
         values += offset
 
 
-def encoding_of(tile: Tile, options: ReadOptions, notes: list[str]) -> Encoding:
+def encoding_of(tile: SourceRaster, options: ReadOptions, notes: list[str]) -> Encoding:
     if not (1e-30 < abs(tile.scale) < 1e15 and math.isfinite(tile.offset)):
         raise InputError(
             f"{tile.name} declares a scale of {tile.scale} and an offset of {tile.offset}, "
@@ -91,7 +91,7 @@ def encoding_of(tile: Tile, options: ReadOptions, notes: list[str]) -> Encoding:
     return Encoding(tile.dtype, nodata, tile.scale, tile.offset, unit)
 
 
-def _height_unit(tile: Tile, notes: list[str]) -> str:
+def _height_unit(tile: SourceRaster, notes: list[str]) -> str:
     """The band's unit, else the vertical CRS's, else feet on a map in feet, else metres."""
     of_band, of_crs = _named_unit(tile.unit or ""), axis_unit(tile.crs, 2)
     if tile.unit and not of_band:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topostore.grid.encoding import Encoding
-from topostore.grid.tile import strips
+from topostore.grid.source_raster import strips
 
 # How many of the outermost distinct heights are looked at, and how many may be no heights.
 LEVELS, MOST_MARKERS = 16, 4
@@ -103,7 +103,7 @@ def _least_gap(
 
 
 def _is_wall(z: NDArray[np.floating], level: float, encoding: Encoding) -> bool:
-    return not _is_nines(_stored(level, encoding)) and 4 * np.count_nonzero(z == level) > z.size
+    return not _is_nines(_stored(level, encoding)) and 4 * int(np.sum(z == level)) > z.size
 
 
 def _is_nines(value: float) -> bool:

@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from topostore.crs import horizontal, is_angular, parse_crs, same_crs
 from topostore.errors import InputError
-from topostore.grid.tile import FARTHEST, Tile, Window, bounds_of, corners_of
+from topostore.grid.source_raster import FARTHEST, SourceRaster, Window, bounds_of, corners_of
 from topostore.options import ReadOptions
 
 # How far, in cells, a tile's corners may lie off the common grid: headers round their numbers.
@@ -45,7 +45,7 @@ class Turn(NamedTuple):
 
 
 class Placed(NamedTuple):
-    tile: Tile
+    tile: SourceRaster
     turn: Turn
     row: int
     col: int
@@ -84,7 +84,7 @@ class Layout:
         )
 
 
-def lay_out(name: str, tiles: list[Tile], options: ReadOptions, notes: list[str]) -> Layout:
+def lay_out(name: str, tiles: list[SourceRaster], options: ReadOptions, notes: list[str]) -> Layout:
     notes = [*notes, *(note for tile in tiles for note in tile.notes)]
     # Tiles share a few CRS objects, and comparing two is slow.
     distinct = {id(tile.crs): tile.crs for tile in tiles}
@@ -118,7 +118,7 @@ def lay_out(name: str, tiles: list[Tile], options: ReadOptions, notes: list[str]
     return Layout(name, shape, t, crs, tuple(placed), tuple(notes))
 
 
-def _checked(tile: Tile) -> Tile:
+def _checked(tile: SourceRaster) -> SourceRaster:
     t = tile.transform
     if not all(map(math.isfinite, t[:6])) or abs(t.determinant) < FARTHEST**-2:
         raise InputError(f"The cells of {tile.name} have no size. Correct its georeferencing.")
@@ -143,7 +143,7 @@ def _chosen_crs(own: CRS | None, options: ReadOptions, notes: list[str]) -> CRS 
     return crs
 
 
-def _common_crs(tiles: list[Tile]) -> CRS | None:
+def _common_crs(tiles: list[SourceRaster]) -> CRS | None:
     first = tiles[0]
     for tile in {id(tile.crs): tile for tile in tiles}.values():
         if tile.crs is not first.crs and not same_crs(tile.crs, first.crs):
@@ -155,7 +155,7 @@ def _common_crs(tiles: list[Tile]) -> CRS | None:
     return horizontal(first.crs) if first.crs else None
 
 
-def _turns(tiles: list[Tile], crs: CRS | None, notes: list[str]) -> list[Turn]:
+def _turns(tiles: list[SourceRaster], crs: CRS | None, notes: list[str]) -> list[Turn]:
     turns = [Turn.of(tile.transform) for tile in tiles]
     if any(turn.rows or turn.cols for turn in turns):
         notes.append("The raster is stored south up or mirrored, and is turned north up.")
@@ -180,7 +180,12 @@ def in_degrees(crs: CRS | None) -> bool:
 
 
 def _place(
-    tile: Tile, turn: Turn, t: Affine, model: Tile, reference: Affine, resample: bool
+    tile: SourceRaster,
+    turn: Turn,
+    t: Affine,
+    model: SourceRaster,
+    reference: Affine,
+    resample: bool,
 ) -> Placed:
     """Rows and columns are counted from the first cell of `model`."""
     corners, to_model = corners_of(tile.shape), ~reference @ t

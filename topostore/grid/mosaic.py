@@ -14,7 +14,7 @@ from topostore.grid.layout import Layout, Placed
 from topostore.grid.memory import available_memory
 from topostore.grid.nodata import ABSURD, mask_undeclared, undeclared_note
 from topostore.grid.resampling import Samples, interpolated
-from topostore.grid.tile import Window, mostly_overlap, strips
+from topostore.grid.source_raster import Window, mostly_overlap, strips
 from topostore.grid.workers import side_by_side
 from topostore.progress import Progress, report_count
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topostore.grid.encoding import Encoding
-from topostore.grid.tile import strips
+from topostore.grid.source_raster import strips
 
 SENTINELS = (
     *(-999, -9999, -99999, -999999, -9999999),

@@ -31,8 +31,8 @@ from topostore.grid.mosaic import read_heights
 from topostore.grid.nodata import extremes, range_notes
 from topostore.grid.outside import find_edge, remove_sea
 from topostore.grid.sea_hint import sea_hint
+from topostore.grid.source_raster import SourceRaster, strips, unit_cells
 from topostore.grid.sources import Source, Sources, describe, find_sources, listed
-from topostore.grid.tile import Tile, strips, unit_cells
 from topostore.grid.workers import side_by_side
 from topostore.input_files import input_paths
 from topostore.options import ReadOptions
@@ -82,13 +82,13 @@ def read_grid(
     return replace(grid, files=tuple(dict.fromkeys(input_paths(*sources) + grid.files)))
 
 
-def grid_from_tile(tile: Tile, options: ReadOptions, bytes_per_cell: float) -> Grid:
+def grid_from_tile(tile: SourceRaster, options: ReadOptions, bytes_per_cell: float) -> Grid:
     with _within_memory(tile.name):
         layout = _placed(lay_out(tile.name, [tile], options, []), options)
         return _assemble(layout, options, bytes_per_cell)
 
 
-def open_dataset_tile(dataset: Any, options: ReadOptions) -> Tile:
+def open_dataset_tile(dataset: Any, options: ReadOptions) -> SourceRaster:
     """The tile of a rasterio dataset, which stays open."""
     name = redact(getattr(dataset, "src_dataset", dataset).name)
     name = "the dataset" if name.startswith("/vsimem/") else name
@@ -117,7 +117,7 @@ def grid_from_array(
 ) -> Grid:
     """A grid from a copy of a plain or masked array. Without a transform, cells are 1 m wide."""
     values = _plane(array, options.band)
-    tile = Tile(
+    tile = SourceRaster(
         "array",
         (values.shape[0], values.shape[1]),
         checked_transform(transform) or unit_cells(len(values)),
@@ -141,7 +141,7 @@ def _opened(source: Source, options: ReadOptions) -> Opened:
     return replace(tile, files=files, found_in=source.found_in)
 
 
-def _tile(source: Source, options: ReadOptions) -> Tile:
+def _tile(source: Source, options: ReadOptions) -> SourceRaster:
     if source.path and options.band in (None, 1, "1"):
         with text_of(source) as text:
             start = text.read(8192)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from topostore.grid.tile import strips
+from topostore.grid.source_raster import strips
 
 # A sea takes at least this share of the edge, and this many cells.
 COAST_SHARE, MIN_CELLS = 0.02, 100

@@ -22,7 +22,7 @@ from topostore.grid.encoding import Encoding, axis_unit
 from topostore.grid.formats.datasets import gdal
 from topostore.grid.layout import Turn
 from topostore.grid.model import Grid
-from topostore.grid.tile import strips
+from topostore.grid.source_raster import strips
 from topostore.input_files import input_paths
 
 GEOTIFF = {

@@ -33,11 +33,11 @@ def interpolate(z: Array, beside: Array, is_void: Array) -> None:
 
     Short lines count most, so a seam takes the heights on its two sides. Exact on a plane.
     """
-    total, weight, cells = np.zeros(len(z)), np.zeros(len(z)), np.flatnonzero(is_void)
+    total, weight = np.zeros(len(z)), np.zeros(len(z))
     for way in range(4):
-        for first in cells:
+        for first in range(len(z)):
             before, count, cell = _neighbour(beside, first, way ^ 4), 0, first
-            if is_void[before]:
+            if is_void[before] or not is_void[first]:
                 continue
             while is_void[cell]:
                 count, cell = count + 1, _neighbour(beside, cell, way)
@@ -50,8 +50,9 @@ def interpolate(z: Array, beside: Array, is_void: Array) -> None:
                 total[cell] += share * (start + (end - start) * (i + 1) / (count + 1))
                 weight[cell] += share
                 cell = _neighbour(beside, cell, way)
-    for cell in cells:
-        z[cell] = total[cell] / weight[cell]
+    for cell in range(len(z)):
+        if is_void[cell]:
+            z[cell] = total[cell] / weight[cell]
 
 
 @inlined

@@ -20,14 +20,14 @@ from topostore.kernels.lakes import pour, spread_lakes
 from topostore.kernels.lattice import NONE
 from topostore.progress import Progress, silent
 from topostore.quantities import warn_of_unit
-from topostore.store.catalog import (
-    StoredInputs,
-    TerrainInfo,
-)
 from topostore.store.reading.cells import stored_culverts
 from topostore.store.reading.grid import stored_grid
 from topostore.store.reading.products import Hierarchy, stored_hierarchy
 from topostore.store.reading.queries import open_reader
+from topostore.store.terrains import (
+    StoredInputs,
+    TerrainInfo,
+)
 from topostore.store.writing.loader import store_layer
 from topostore.tables.columns import Geometries, Table, row_ids
 from topostore.tables.rows import Rows

@@ -16,11 +16,11 @@ from topostore.notebook import basins_html
 from topostore.progress import Progress, report_count, silent
 from topostore.quantities import UNITS
 from topostore.spelling import spells_notes
-from topostore.store.catalog import StoredInputs, open_connection, terrain_info
 from topostore.store.connection import translated_errors
 from topostore.store.reading.placing import placed
 from topostore.store.reading.queries import Reader, map_crs
 from topostore.store.regions import any_joined_unit
+from topostore.store.terrains import StoredInputs, open_connection, terrain_info
 from topostore.tables.rows import Rows
 from topostore.text import area_text
 from topostore.vectors import Point, Points, Problem

@@ -10,8 +10,8 @@ from affine import Affine
 from topostore.regions import graph
 from topostore.regions.graph import OUTSIDE, ROW, Array
 from topostore.store import regions
-from topostore.store.catalog import Connection
 from topostore.store.regions import StoredUnit
+from topostore.store.terrains import Connection
 
 _CACHED_RIMS = 256
 

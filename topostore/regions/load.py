@@ -26,9 +26,9 @@ from topostore.regions.members import join_units
 from topostore.regions.plan import Unit, read_units, usual_bytes_per_cell, without_overlaps
 from topostore.regions.schedule import Schedule
 from topostore.spelling import spells_notes
-from topostore.store.catalog import check_name, list_terrains, open_connection
 from topostore.store.reading.products import outlines
 from topostore.store.regions import Membership, StoredUnit, stored_units
+from topostore.store.terrains import check_name, list_terrains, open_connection
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -3,7 +3,7 @@
 from sqlalchemy import Engine
 
 from topostore.store import regions
-from topostore.store.catalog import TerrainInfo, check_name, list_terrains, open_connection
+from topostore.store.terrains import TerrainInfo, check_name, list_terrains, open_connection
 from topostore.store.writing.swap import drop_terrain
 
 

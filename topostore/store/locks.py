@@ -11,7 +11,7 @@ from psycopg.sql import SQL, Composable, Composed, Identifier
 
 from topostore.errors import ConflictError
 from topostore.progress import Progress
-from topostore.store.catalog import Connection
+from topostore.store.terrains import Connection
 
 Result = TypeVar("Result")
 

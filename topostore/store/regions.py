@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from sqlalchemy import Engine
 
 from topostore.store import locks
-from topostore.store.catalog import Connection, TerrainInfo, fetch, open_connection
+from topostore.store.terrains import Connection, TerrainInfo, fetch, open_connection
 
 if TYPE_CHECKING:
     from affine import Affine

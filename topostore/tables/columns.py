@@ -90,7 +90,7 @@ Column = NDArray[Any] | Labels | Lists | Geometries | Tiles
 """A masked array's masked entries are NULL."""
 
 Table = dict[str, Column]
-Tables = Iterator[tuple[str, Table]]
+TableStream = Iterator[tuple[str, Table]]
 """Named tables, each given as soon as it is ready."""
 
 

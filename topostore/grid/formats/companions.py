@@ -10,7 +10,7 @@ import numpy as np
 
 from topostore.crs import same_crs
 from topostore.errors import InputError
-from topostore.grid.tile import Tile, mostly_overlap
+from topostore.grid.source_raster import SourceRaster, mostly_overlap
 
 NOT_HEIGHTS = frozenset(
     """
@@ -26,7 +26,7 @@ NOT_HEIGHTS = frozenset(
 GROUND = frozenset({"dtm", "dem", "dgm", "mnt", "mdt", "dmr"})
 SURFACE = frozenset({"dsm", "dom", "mns", "mds", "dmp"})
 
-Opened = Tile | InputError
+Opened = SourceRaster | InputError
 
 
 def words_in(name: str) -> set[str]:
@@ -35,7 +35,7 @@ def words_in(name: str) -> set[str]:
 
 def without_companions(
     names: list[str], rasters: list[Opened], notes: list[str], *, is_folder: bool
-) -> list[Tile]:
+) -> list[SourceRaster]:
     """The tiles of the DEM. A companion need not be readable: it may be a colour picture.
 
     A surface model that the user names is kept, since it may be meant to fill gaps.
@@ -68,7 +68,7 @@ def _companions(
 ) -> set[int]:
     """All rasters with a mark of which one bearer proves to be no tile of the unmarked."""
     unmarked = [at for at in sorted(among) if not words[at] & marks]
-    tiles = [tile for at in unmarked if isinstance(tile := rasters[at], Tile)]
+    tiles = [tile for at in unmarked if isinstance(tile := rasters[at], SourceRaster)]
     if not unmarked or len(unmarked) == len(among):
         return set()
     boxes = np.array([tile.bounds for tile in tiles]).reshape(-1, 4)

@@ -21,8 +21,8 @@ from rasterio.vrt import WarpedVRT
 from topostore.addresses import redact
 from topostore.errors import InputError
 from topostore.grid.formats.netcdf import is_cut_short, placed_by_axes, with_conventions
+from topostore.grid.source_raster import CELLS_PER_STRIP, SourceRaster, Window, unit_cells
 from topostore.grid.sources import Source
-from topostore.grid.tile import CELLS_PER_STRIP, Tile, Window, unit_cells
 
 GDAL_SETTINGS = {
     "GDAL_CACHEMAX": 32 << 20,  # each block is read once, so a larger cache only wastes memory
@@ -73,7 +73,7 @@ def _cause(error: BaseException, source: Source) -> str:
     return redact(str(error), source.address).strip().rstrip(".")
 
 
-def dataset_tile(source: Source, band: int | str | None) -> Tile:
+def dataset_tile(source: Source, band: int | str | None) -> SourceRaster:
     with opened(source) as dataset:
         if dataset.count:
             return _tile(source, dataset, _choose_band(source, dataset, band))
@@ -138,7 +138,7 @@ def _numbered(names: list[str]) -> str:
     return ", ".join(listed) + (f" … {len(names)}" if len(names) > 12 else "")
 
 
-def _tile(source: Source, dataset: DatasetReader, band: int) -> Tile:
+def _tile(source: Source, dataset: DatasetReader, band: int) -> SourceRaster:
     if dataset.dtypes[band - 1].startswith("complex"):
         raise InputError(f"{source.name} holds complex numbers, not heights. Name a DEM.")
     dtype, notes = np.dtype(dataset.dtypes[band - 1]), []
@@ -157,7 +157,7 @@ def _tile(source: Source, dataset: DatasetReader, band: int) -> Tile:
         notes.append("The file has no georeferencing, so its cells are assumed to be 1 m wide.")
     if dtype == np.uint8 and dataset.scales[band - 1] == 1:
         notes.append("The values are 8-bit, as in a shaded relief; check that they are heights.")
-    tile = Tile(
+    tile = SourceRaster(
         source.name,
         dataset.shape,
         transform,

@@ -23,8 +23,8 @@ from topostore.grid.formats.plaintext import (
     text_of,
     with_decimal_points,
 )
+from topostore.grid.source_raster import SourceRaster, Window
 from topostore.grid.sources import Source
-from topostore.grid.tile import Tile, Window
 from topostore.text import trimmed
 
 _ENTRY = re.compile(
@@ -44,7 +44,7 @@ def is_ascii_grid(start: str) -> bool:
     return not is_other and bool(re.search(r"(?im)^[^\w\n]*(ncols[\s=:]+|cols\s*:\s*)\d", start))
 
 
-def ascii_grid_tile(source: Source, start: str) -> Tile:
+def ascii_grid_tile(source: Source, start: str) -> SourceRaster:
     header, header_lines, null = _header(source, start)
     try:
         rows, cols = header["nrows"], header["ncols"]
@@ -56,7 +56,7 @@ def ascii_grid_tile(source: Source, start: str) -> Tile:
     if not (transform.a > 0 > transform.e and all(map(math.isfinite, transform[:6]))):
         raise InputError(f"The header of {source.name} needs corners, and a cell size above 0.")
     shape = int(rows), int(cols)
-    tile = Tile(
+    tile = SourceRaster(
         source.name,
         shape,
         transform,
@@ -113,7 +113,7 @@ def _header_number(word: str, line: int, source: Source) -> float:
     return number(word.replace(",", "."), line, source)
 
 
-def _with_sidecars(tile: Tile, source: Source) -> Tile:
+def _with_sidecars(tile: SourceRaster, source: Source) -> SourceRaster:
     """GDAL knows the CRS, unit and scale in an .aux.xml."""
     if re.search(rb"<(SRS|Scale|Offset|UnitType)", sidecar(source, f"{source.suffix}.aux.xml")):
         with suppress(InputError):

@@ -17,10 +17,10 @@ from topostore.errors import InputError
 from topostore.grid.encoding import axis_unit
 from topostore.grid.formats.axes import transform_of
 from topostore.grid.formats.netcdf import direction_of, with_axis_unit
-from topostore.grid.tile import CELLS_PER_STRIP, Tile, Window, unit_cells
+from topostore.grid.source_raster import CELLS_PER_STRIP, SourceRaster, Window, unit_cells
 
 
-def labelled_tile(array: Any, transform: Affine | None, band: int | str | None) -> Tile:
+def labelled_tile(array: Any, transform: Affine | None, band: int | str | None) -> SourceRaster:
     """`transform` places an array that has no coordinates."""
     if hasattr(array, "data_vars"):
         array, band = _variable(array, band), None
@@ -49,7 +49,7 @@ def labelled_tile(array: Any, transform: Affine | None, band: int | str | None) 
     marks = [mark for key in keys for mark in np.ravel(attributes.get(key, ()))]
     nodata = [float(mark) for mark in marks if mark is not None]
     source = array.encoding.get("source")
-    tile = Tile(
+    tile = SourceRaster(
         name,
         array.shape,
         own or transform or unit_cells(len(array)),

@@ -16,7 +16,7 @@ from rasterio.errors import RasterioError
 from rasterio.io import DatasetReader
 
 from topostore.grid.formats.axes import transform_of
-from topostore.grid.tile import Tile, Window, strips
+from topostore.grid.source_raster import SourceRaster, Window, strips
 
 # An axis's name, or its units, standard_name or axis attribute.
 DIRECTIONS = {
@@ -48,7 +48,9 @@ def is_cut_short(path: Path) -> bool:
     return False
 
 
-def with_conventions(tile: Tile, dataset: DatasetReader, band: int, is_placed: bool) -> Tile:
+def with_conventions(
+    tile: SourceRaster, dataset: DatasetReader, band: int, is_placed: bool
+) -> SourceRaster:
     own, east = dataset.tags(band), _axis_names(dataset).get("x")
     if east and not is_placed and _runs_down(dataset, east):
         tile = _transposed(tile)
@@ -57,7 +59,7 @@ def with_conventions(tile: Tile, dataset: DatasetReader, band: int, is_placed: b
     return with_axis_unit(tile, dataset.tags().get(f"{east}#units", ""), own.get("positive"))
 
 
-def with_axis_unit(tile: Tile, east_unit: str, positive: str | None) -> Tile:
+def with_axis_unit(tile: SourceRaster, east_unit: str, positive: str | None) -> SourceRaster:
     notes = list(tile.notes)
     if tile.crs is None and east_unit.startswith("degree"):
         tile = replace(tile, crs=CRS.from_epsg(4326))
@@ -70,7 +72,9 @@ def with_axis_unit(tile: Tile, east_unit: str, positive: str | None) -> Tile:
     return replace(tile, notes=tuple(notes))
 
 
-def placed_by_axes(dataset: DatasetReader, name: str) -> Callable[[Tile], Tile] | None:
+def placed_by_axes(
+    dataset: DatasetReader, name: str
+) -> Callable[[SourceRaster], SourceRaster] | None:
     """What places a grid whose axes GDAL finds uneven, as the rounding of float32 makes them."""
     names = {"x": "x", "y": "y"} | _axis_names(dataset)
     x, y = _axis(dataset, names["x"]), _axis(dataset, names["y"])
@@ -84,7 +88,7 @@ def placed_by_axes(dataset: DatasetReader, name: str) -> Callable[[Tile], Tile] 
     # GDAL turns the rows over unless their coordinates fall.
     transform = transform_of(columns, rows if rows[0] > rows[-1] else rows[::-1], name)
 
-    def place(tile: Tile) -> Tile:
+    def place(tile: SourceRaster) -> SourceRaster:
         tile = replace(tile, transform=transform)
         return _transposed(tile) if is_turned else tile
 
@@ -119,7 +123,7 @@ def _runs_down(dataset: DatasetReader, east: str) -> bool:
     return off_y < abs(t.e) / 4 < off_x
 
 
-def _transposed(tile: Tile) -> Tile:
+def _transposed(tile: SourceRaster) -> SourceRaster:
     def read(window: Window) -> Iterator[NDArray[Any]]:
         return strips(np.ma.concatenate(list(tile.read((window[1], window[0])))).T)
 

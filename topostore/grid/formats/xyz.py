@@ -21,8 +21,8 @@ from topostore.grid.formats.plaintext import (
     with_decimal_points,
 )
 from topostore.grid.memory import check_size
+from topostore.grid.source_raster import FARTHEST, SourceRaster, strips
 from topostore.grid.sources import Source
-from topostore.grid.tile import FARTHEST, Tile, strips
 from topostore.text import COMMENT, DELIMITERS, split_line
 from topostore.vectors.columns import HEIGHT, columns_named, coordinate_columns
 
@@ -78,7 +78,7 @@ def _named_columns(names: list[str]) -> list[int] | None:
     return None
 
 
-def xyz_tile(source: Source, dialect: Dialect) -> Tile:
+def xyz_tile(source: Source, dialect: Dialect) -> SourceRaster:
     with text_of(source) as text:
         parts = [
             _points(chunk, line, dialect, source) for line, chunk in chunks(text, dialect.skip)
@@ -102,7 +102,7 @@ def xyz_tile(source: Source, dialect: Dialect) -> Tile:
         numbers = (column + 1 for column in dialect.columns)
         notes.append("Columns {}, {} and {} are read as x, y and z.".format(*numbers))
     crs = sidecar_crs(source, notes)
-    return Tile(
+    return SourceRaster(
         source.name,
         shape,
         transform,

@@ -10,8 +10,8 @@ from topostore.errors import InputError
 from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.products.export.contents import Contents
 from topostore.spelling import spells_notes
-from topostore.store.catalog import StoredInputs
 from topostore.store.reading.queries import Reader, as_names, as_optional, open_reader
+from topostore.store.terrains import StoredInputs
 from topostore.vectors.writer import VECTOR_FORMATS, check_format, write_layer
 
 FORMATS = VECTOR_FORMATS | {".graphml": "GraphML", ".qgs": "QGIS project"}

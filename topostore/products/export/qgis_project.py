@@ -10,9 +10,9 @@ from sqlalchemy import Engine
 
 from topostore.errors import NotFoundError
 from topostore.files import FilePath, written_whole
-from topostore.store.catalog import Connection, StoredInputs, TerrainInfo
 from topostore.store.reading.map_layers import MapLayer, crs_spellings, extent, map_layers
 from topostore.store.reading.queries import Reader, open_reader
+from topostore.store.terrains import Connection, StoredInputs, TerrainInfo
 from topostore.tables.catalogue import CATALOGUE
 from topostore.tables.columns import TILE_SIZE
 

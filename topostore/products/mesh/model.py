@@ -12,7 +12,7 @@ from topostore.products.mesh.hecras import write_hec_ras
 from topostore.products.mesh.layout import MeshLayout
 from topostore.products.mesh.voronoi import MAX_SIDES
 from topostore.spelling import spelled
-from topostore.store.catalog import TerrainInfo
+from topostore.store.terrains import TerrainInfo
 
 ENOUGH = 0.95
 """Below this share of breaklines followed, or of water held, a note warns."""

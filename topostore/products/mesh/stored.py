@@ -18,16 +18,16 @@ from topostore.products.mesh.partition import partition
 from topostore.products.mesh.ponds import MEASURED, Pond, held_ponds, largest_ponds
 from topostore.products.mesh.sizes import MAX_ELEMENTS, Sizes
 from topostore.progress import Progress, silent
-from topostore.store.catalog import (
+from topostore.store.reading.grid import stored_grid
+from topostore.store.reading.products import outlines, pruned_lines, stored_ponds
+from topostore.store.reading.queries import as_number, open_reader
+from topostore.store.terrains import (
     Connection,
     StoredInputs,
     TerrainInfo,
 )
-from topostore.store.reading.grid import stored_grid
-from topostore.store.reading.products import outlines, pruned_lines, stored_ponds
-from topostore.store.reading.queries import as_number, open_reader
 from topostore.store.writing.loader import store_layer
-from topostore.tables.columns import Geometries, Labels, Lists, Tables, row_ids
+from topostore.tables.columns import Geometries, Labels, Lists, TableStream, row_ids
 
 DEFAULT_SHARE = 0.01
 """The default thresholds, as a part of the terrain's area."""
@@ -134,7 +134,7 @@ def store_mesh(engine: Engine, terrain: TerrainInfo, mesh: Mesh) -> None:
     store_layer(engine, terrain, "mesh", _tables(mesh), mesh.options)
 
 
-def _tables(mesh: Mesh) -> Tables:
+def _tables(mesh: Mesh) -> TableStream:
     elements, lines = mesh.elements, mesh.breaklines
     _, xy, offsets = shapely.to_ragged_array(elements.geom)
     levels = (*(level.astype(np.int64) for level in offsets), np.arange(len(elements) + 1))

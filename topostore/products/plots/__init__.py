@@ -16,8 +16,8 @@ from topostore.products.plots.maps import draw_basin, draw_map
 from topostore.products.plots.options import checked_options
 from topostore.products.plots.page import Page, as_axes, inches_of
 from topostore.products.plots.style import SETTINGS
-from topostore.store.catalog import StoredInputs
 from topostore.store.reading.queries import open_reader
+from topostore.store.terrains import StoredInputs
 
 FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 

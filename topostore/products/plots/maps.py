@@ -18,9 +18,9 @@ from topostore.products.plots.page import Page
 from topostore.products.plots.relief import draw_relief
 from topostore.products.plots.style import INK, area_text, rounded
 from topostore.products.plots.waters import draw_flood, draw_lakes, draw_saddles, polygon_patch
-from topostore.store.catalog import terrain_info
 from topostore.store.reading.grid import stored_grid
 from topostore.store.reading.queries import Reader
+from topostore.store.terrains import terrain_info
 from topostore.tables.catalogue import CATALOGUE
 
 BYTES_PER_CELL = 20

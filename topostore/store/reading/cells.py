@@ -6,7 +6,7 @@ import numpy as np
 from affine import Affine
 from numpy.typing import NDArray
 
-from topostore.store.catalog import Connection, TerrainInfo
+from topostore.store.terrains import Connection, TerrainInfo
 
 _CULVERTS = """
 SELECT from_row, from_column, to_row, to_column FROM topo.culvert WHERE terrain_id = %s ORDER BY id

@@ -12,9 +12,9 @@ from topostore.extraction.geometry import cell_centres
 from topostore.grid.memory import check_size
 from topostore.grid.model import Grid, Guides
 from topostore.grid.outside import find_edge, outer_shore, with_closed_edge
-from topostore.store.catalog import Connection, TerrainInfo
 from topostore.store.reading.cells import stored_coast, stored_culvert_lines, stored_culverts
 from topostore.store.reading.rasters import read_window
+from topostore.store.terrains import Connection, TerrainInfo
 
 
 def stored_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: float = 8) -> Grid:

@@ -8,8 +8,8 @@ from pyproj import CRS
 
 from topostore.crs import authority_codes, horizontal, same_crs
 from topostore.errors import InputError
-from topostore.store.catalog import Connection, TerrainInfo
 from topostore.store.reading.queries import map_crs
+from topostore.store.terrains import Connection, TerrainInfo
 from topostore.vectors import read_points
 from topostore.vectors.features import reprojected
 from topostore.vectors.objects import refusal

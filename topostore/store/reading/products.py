@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from topostore.store.catalog import Connection, TerrainInfo
 from topostore.store.reading.cells import centred_cells
+from topostore.store.terrains import Connection, TerrainInfo
 
 Array = NDArray[Any]
 

@@ -16,7 +16,7 @@ from sqlalchemy import Engine
 
 from topostore.crs import horizontal
 from topostore.errors import InputError, NotFoundError
-from topostore.store.catalog import Connection, TerrainInfo, open_connection, terrain_info
+from topostore.store.terrains import Connection, TerrainInfo, open_connection, terrain_info
 from topostore.tables.catalogue import CATALOGUE
 from topostore.tables.rows import Rows
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from psycopg.sql import SQL, Identifier
 
 from topostore.errors import NotFoundError
-from topostore.store.catalog import Connection, TerrainInfo
 from topostore.store.raster_wkb import decode_tile
+from topostore.store.terrains import Connection, TerrainInfo
 
 
 def read_window(

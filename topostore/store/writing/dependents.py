@@ -5,7 +5,7 @@ from collections.abc import Collection
 from psycopg.sql import SQL, Composable, Identifier
 
 from topostore.errors import ConflictError
-from topostore.store.catalog import Connection
+from topostore.store.terrains import Connection
 
 _VIEWS = """
 SELECT v.oid, pg_describe_object('pg_class'::regclass, v.oid, 0),

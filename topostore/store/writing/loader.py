@@ -16,21 +16,21 @@ from topostore.extraction.pipeline import Extraction
 from topostore.progress import Progress, counting, silent
 from topostore.spelling import spelled
 from topostore.store import locks
-from topostore.store.catalog import (
+from topostore.store.connection import reclaim_private_space
+from topostore.store.schema import latest_revision
+from topostore.store.srid import srid_for
+from topostore.store.terrains import (
     Connection,
     TerrainInfo,
     check_name,
     open_connection,
     terrain_info,
 )
-from topostore.store.connection import reclaim_private_space
-from topostore.store.schema import latest_revision
-from topostore.store.srid import srid_for
 from topostore.store.writing import swap
 from topostore.store.writing.partitions import read_parents
 from topostore.store.writing.second_writer import clearing_leftovers, second_connection
 from topostore.store.writing.staging import Staging
-from topostore.tables.columns import Tables
+from topostore.tables.columns import TableStream
 
 
 def refuse_taken_name(connection: Connection, name: str) -> None:
@@ -95,7 +95,7 @@ def store_terrain(
 
 
 def store_layer(
-    engine: Engine, terrain: TerrainInfo, layer: str, tables: Tables, options: dict[str, Any]
+    engine: Engine, terrain: TerrainInfo, layer: str, tables: TableStream, options: dict[str, Any]
 ) -> None:
     """Add tables that were made from a stored terrain, in place of any of the same names."""
     with open_connection(engine) as connection:

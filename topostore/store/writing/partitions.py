@@ -7,8 +7,8 @@ from typing import Any
 
 from psycopg.sql import SQL, Composable, Identifier
 
-from topostore.store.catalog import Connection
 from topostore.store.raster_wkb import encode_tiles
+from topostore.store.terrains import Connection
 from topostore.store.writing.binary_copy import copy_data
 from topostore.store.writing.raster_checks import raster_checks
 from topostore.tables.columns import Column, Geometries, Labels, Lists, Table, Tiles

@@ -12,7 +12,7 @@ from psycopg.sql import SQL, Identifier
 from sqlalchemy import Engine
 
 from topostore.store import locks
-from topostore.store.catalog import Connection
+from topostore.store.terrains import Connection
 
 MIN_CELLS = 2_000_000  # Below this, it saves less than a new server process takes to start.
 SCHEMA_SUFFIX = "_second"

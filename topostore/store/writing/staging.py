@@ -8,11 +8,11 @@ import psycopg
 from psycopg.sql import SQL, Identifier
 
 from topostore.store import locks
-from topostore.store.catalog import Connection
+from topostore.store.terrains import Connection
 from topostore.store.writing import swap
 from topostore.store.writing.partitions import Parent, fill_partition, index_partition
 from topostore.store.writing.second_writer import SCHEMA_SUFFIX
-from topostore.tables.columns import Table, Tables, size_in_bytes
+from topostore.tables.columns import Table, TableStream, size_in_bytes
 
 _Steps = dict[Future[None], int]
 """Work for the server, with the bytes that each step holds on to."""
@@ -80,12 +80,12 @@ class Staging:
             locks.claim(connection, schema + SCHEMA_SUFFIX)
             self._writers.append(_Writer(second, schema + SCHEMA_SUFFIX))
 
-    def write(self, tables: Tables) -> None:
+    def write(self, tables: TableStream) -> None:
         with self.writing(tables):
             pass
 
     @contextmanager
-    def writing(self, tables: Tables, cells: int = 0) -> Iterator[None]:
+    def writing(self, tables: TableStream, cells: int = 0) -> Iterator[None]:
         """The server takes each table while the next is made, and the last during the block."""
         pending: _Steps = {}
         room = _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells

@@ -13,7 +13,7 @@ from sqlalchemy import Engine
 
 from topostore.progress import Progress, silent
 from topostore.store import locks
-from topostore.store.catalog import Connection, TerrainInfo, open_connection, terrain_info
+from topostore.store.terrains import Connection, TerrainInfo, open_connection, terrain_info
 from topostore.store.writing import dependents
 
 _SLUG_LENGTH = 50  # PostgreSQL cuts identifiers short at 63 bytes

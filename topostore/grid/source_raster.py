@@ -18,7 +18,7 @@ FARTHEST = 1e15
 
 
 @dataclass(frozen=True)
-class Tile:
+class SourceRaster:
     name: str
     """For messages; holds no secret."""
     shape: tuple[int, int]
