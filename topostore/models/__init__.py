@@ -21,6 +21,7 @@ from topostore.models.terrain import (
     Entry,
     GridRow,
     HeightTile,
+    OverviewTile,
     Terrain,
     Void,
 )
@@ -45,6 +46,7 @@ __all__ = [
     "Hill",
     "MeshBreakline",
     "MeshElement",
+    "OverviewTile",
     "Puddle",
     "Ridge",
     "RidgeNode",

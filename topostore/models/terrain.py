@@ -82,6 +82,12 @@ class BridgeTile(Part):
     rast: Mapped[RasterElement] = mapped_column(Raster(spatial_index=False))
 
 
+class OverviewTile(Part):
+    __tablename__ = "overview_tile"
+
+    rast: Mapped[RasterElement] = mapped_column(Raster(spatial_index=False))
+
+
 class Void(Feature):
     __tablename__ = "void"
     _shown = ("area", "drainage_area")

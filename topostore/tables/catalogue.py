@@ -153,6 +153,7 @@ _TABLES = (
 
     StoredTable("height_tile", "relief", "raster", shown="at first"),
     StoredTable("bridge_tile", "relief", "raster", internal=True),
+    StoredTable("overview_tile", "relief", "raster", internal=True),
     StoredTable("direction_tile", "relief", "raster", internal=True),
     StoredTable("grid_row", "relief", internal=True),
     StoredTable("coast", "relief", internal=True),
