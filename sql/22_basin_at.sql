@@ -91,27 +91,23 @@ BEGIN
                                 ARRAY(SELECT unnest(cells.columns) - 1), own) END);
 END $$;
 
-CREATE OR REPLACE FUNCTION topo.basin_at(
-    terrain text, point geometry, snap_radius double precision DEFAULT 0,
-    expected_area double precision DEFAULT NULL, min_area double precision DEFAULT NULL)
-RETURNS TABLE (area double precision, outlet geometry, snap_distance double precision,
-               touches_edge boolean, geom geometry, thalweg_id integer)
-LANGUAGE plpgsql STABLE ROWS 1 SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
-SET jit = off AS $$
+-- The cell (r, c) that a user's point stands for; all NULL for a NULL terrain or point. Off the
+-- stored links, `thalweg_id` and the drainage `area` are NULL.
+CREATE OR REPLACE FUNCTION topo._place(
+    t topo.terrain, point geometry, snap_radius double precision, expected_area double precision,
+    min_area double precision, OUT r integer, OUT c integer, OUT thalweg_id integer,
+    OUT area double precision, OUT snap_distance double precision)
+LANGUAGE plpgsql STABLE AS $$
 #variable_conflict use_column
 DECLARE
-    t topo.terrain := topo._terrain(terrain, 'thalwegs');
     threshold double precision := topo._stream_threshold(t, min_area, expected_area);
     radius double precision := coalesce(snap_radius, 0);
     reach double precision;
     place record;
     inlet record;
-    r integer;
-    c integer;
-    cells record;
 BEGIN
     PERFORM topo._check_snapping('snap_radius', radius, expected_area);
-    IF terrain IS NULL OR point IS NULL THEN
+    IF t.id IS NULL OR point IS NULL THEN
         RETURN;
     END IF;
     place := topo._cell(t, point, radius);
@@ -135,17 +131,41 @@ BEGIN
         SELECT * INTO inlet
         FROM topo._culvert_under(t, place.y, place.x, t.cell_width, t.cell_height, radius);
         IF FOUND THEN
-            RETURN QUERY SELECT * FROM topo.basin_at(terrain, topo._cell_centre(t, inlet.r, inlet.c));
+            SELECT * INTO r, c, thalweg_id, area, snap_distance
+            FROM topo._place(t, topo._cell_centre(t, inlet.r, inlet.c), 0, NULL, NULL);
             RETURN;
         END IF;
     END IF;
-    IF thalweg_id IS NOT NULL THEN
-        SELECT * INTO touches_edge, geom FROM topo._basin_on_link(t, topo._thalweg(t, thalweg_id), r, c, area);
-    ELSE
+    IF thalweg_id IS NULL THEN
         place := topo._cell(t, point);  -- which refuses a point off the data
         r := place.r;
         c := place.c;
         snap_distance := 0;
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION topo.basin_at(
+    terrain text, point geometry, snap_radius double precision DEFAULT 0,
+    expected_area double precision DEFAULT NULL, min_area double precision DEFAULT NULL)
+RETURNS TABLE (area double precision, outlet geometry, snap_distance double precision,
+               touches_edge boolean, geom geometry, thalweg_id integer)
+LANGUAGE plpgsql STABLE ROWS 1 SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
+SET jit = off AS $$
+#variable_conflict use_column
+DECLARE
+    t topo.terrain := topo._terrain(terrain, 'thalwegs');
+    r integer;
+    c integer;
+    cells record;
+BEGIN
+    SELECT * INTO r, c, thalweg_id, area, snap_distance
+    FROM topo._place(t, point, snap_radius, expected_area, min_area);
+    IF r IS NULL THEN
+        RETURN;
+    END IF;
+    IF thalweg_id IS NOT NULL THEN
+        SELECT * INTO touches_edge, geom FROM topo._basin_on_link(t, topo._thalweg(t, thalweg_id), r, c, area);
+    ELSE
         cells := topo._cells_above(t, r, c, '{}');
         area := (SELECT sum(count * (SELECT cell_area FROM topo.grid_row
                                      WHERE terrain_id = t.id AND id = at + 1))

@@ -42,6 +42,28 @@ class Basin(_BasinRow):
         return basin_html(self)
 
 
+class BasinStats(NamedTuple):
+    """The columns of `topo.basin_stats`, in m, m², m³ and m/m."""
+
+    area: float
+    perimeter: float
+    centroid: Point
+    z_outlet: float
+    z_min: float
+    z_mean: float
+    z_max: float
+    mean_slope: float
+    longest_path: float
+    slope_10_85: float | None
+    """None for a basin of one cell."""
+    stream_length: float
+    fill_volume: float
+    may_be_larger: bool
+
+    def __repr__(self) -> str:
+        return record(self)
+
+
 def as_snapping(radius: Any, expected_area: Any, min_area: Any) -> list[float | None]:
     given = {"snap_radius": radius, "expected_area": expected_area, "min_area": min_area}
     return [as_optional(value, name) for name, value in given.items()]
@@ -63,6 +85,55 @@ class PointQueries(TerrainBase, GaugeQueries):
         basin = Basin(*row[: len(Basin._fields)])
         basin.may_be_larger, basin.notes = row.may_be_larger, tuple(shortfalls(row))
         return basin
+
+    def basin_stats(
+        self,
+        point: PointLike,
+        snap_radius: float = 0,
+        expected_area: float | None = None,
+        min_area: float | None = None,
+        *,
+        crs: Any = None,
+    ) -> BasinStats:
+        """The size, heights, slopes and lengths of the basin that `basin_at` gives.
+
+        Args:
+            point: The outlet, in `crs`.
+            snap_radius: How far it may move onto a stream, m.
+            expected_area: Chooses among the streams within that radius, m².
+            min_area: What a cell must drain to be a stream, m². The default is the stored detail.
+        """
+        snapping = as_snapping(snap_radius, expected_area, min_area)
+        return BasinStats(*self._rows_at("basin_stats", point, crs, *snapping)[0])
+
+    def longest_path_at(
+        self,
+        point: PointLike,
+        snap_radius: float = 0,
+        expected_area: float | None = None,
+        min_area: float | None = None,
+        *,
+        crs: Any = None,
+    ) -> LineString:
+        """The longest path in a point's basin, with heights. The arguments are `basin_stats`'."""
+        snapping = as_snapping(snap_radius, expected_area, min_area)
+        return self._rows_at("longest_path_at", point, crs, *snapping)[0][0]
+
+    def profile_at(
+        self,
+        point: PointLike,
+        snap_radius: float = 0,
+        expected_area: float | None = None,
+        min_area: float | None = None,
+        concavity: float | None = 0.45,
+        reference_area: float | None = 1,
+        *,
+        crs: Any = None,
+    ) -> GeoFrame:
+        """The rows of `profile` up from a point, which is placed as `basin_stats` places it."""
+        snapping = as_snapping(snap_radius, expected_area, min_area)
+        chi = as_optional(concavity, "concavity"), as_optional(reference_area, "reference_area")
+        return as_frame(self._rows_at("profile_at", point, crs, *snapping, *chi), self.frames)
 
     def snap(
         self,

@@ -17,6 +17,14 @@ class ThalwegQueries(TerrainBase):
         """The network that drains at least `min_area` m², one row per reach between junctions."""
         return self._frame("thalwegs", as_optional(min_area, "min_area"))
 
+    def reaches(self, min_area: float | None = None) -> GeoFrame:
+        """The rows of `thalwegs`, with the areas, slopes and order that routing models ask for.
+
+        Args:
+            min_area: What a cell must drain to be a stream, m². The default is the stored detail.
+        """
+        return self._frame("reaches", as_optional(min_area, "min_area"))
+
     def upstream(self, thalweg_id: int) -> GeoFrame:
         """A link and all that drain into it."""
         return self._frame("upstream", as_id(thalweg_id, "thalweg_id"))

@@ -12,6 +12,7 @@ from topostore.extraction.geometry import (
     georeference,
     trace_cell_borders,
 )
+from topostore.extraction.summaries import basin_summaries
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow, label_upstream
@@ -94,6 +95,8 @@ def thalweg_tables(
         "is_sink": np.append(np.zeros(count, bool), is_sink),
         "geom": Geometries("Point", nodes[:, :2].copy()),
     }  # fmt: skip
+
+    yield "basin_summary", basin_summaries(grid, drainage.flow, labels, tree.cells, links)
 
     divides = trace_cell_borders(labels)
     del labels, vertices
