@@ -42,6 +42,17 @@ FUNCTIONS = [
     function("basin_at", "area outlet:geometry snap_distance touches_edge:bool geom:geometry "
              "thalweg_id:int4", point=POINT, snap_radius="40", expected_area="2000",
              min_area="900"),
+    function("basin_stats", "area perimeter centroid:geometry z_outlet z_min z_mean z_max "
+             "mean_slope longest_path slope_10_85 stream_length fill_volume may_be_larger:bool",
+             point=POINT, snap_radius="40", expected_area="2000", min_area="900"),
+    function("longest_path_at", "longest_path_at:geometry", point=POINT, snap_radius="40",
+             expected_area="2000", min_area="900"),
+    function("profile_at", "distance z drainage_area chi link_id:int4 geom:geometry", point=POINT,
+             snap_radius="40", expected_area="2000", min_area="900", concavity="0.5",
+             reference_area="100"),
+    function("reaches", "id:int4 downstream_id:int4 strahler:int4 horton:int4 shreve:int4 "
+             "drainage_area length geom:geometry area z_up z_down slope main_stem_id:int4 "
+             "distance_to_outlet upstream_length sequence:int4", min_area="900"),
     function("subbasins", "id:int4 downstream_id:int4 strahler:int4 area drainage_area "
              "geom:geometry", min_area="900"),
     function("flow_path", "flow_path:geometry", point=POINT),

@@ -9,6 +9,7 @@ from topostore.extraction.ground import prepare_ground
 from topostore.extraction.memory import DEFAULT_DETAIL_CELLS, check_ground, check_thalwegs
 from topostore.extraction.ridges import junction_feet, ridge_tables, saddle_feet
 from topostore.extraction.structures import culvert_table
+from topostore.extraction.summaries import fill_tiles
 from topostore.extraction.surface import surface_tables
 from topostore.extraction.thalwegs import select_thalwegs, thalweg_tables
 from topostore.extraction.tiles import bridge_tiles, direction_tiles, grid_row_table, height_tiles
@@ -47,6 +48,8 @@ class Extraction:
         drainage = ground.spill(slopelines.copy(), progress)
         flow, depressions = drainage.flow, drainage.depressions
         yield "direction_tile", direction_tiles(grid, flow)
+        if "thalwegs" in layers and len(ground.sinks.cells):
+            yield "fill_tile", fill_tiles(grid, drainage)
         if self.is_unit:
             yield from unit_tables(grid, drainage, culverts)
         if "depressions" in layers:

@@ -27,9 +27,20 @@ from topostore.models.terrain import (
 )
 from topostore.models.thalwegs import Catchment, Divide, Thalweg, ThalwegNode
 from topostore.models.units import Unit, UnitBasin, UnitOutlet, UnitRim, UnitSaddle
+from topostore.models.values import (
+    AttachedRaster,
+    AttachedSum,
+    AttachedTile,
+    BasinSummary,
+    FillTile,
+)
 
 __all__ = [
+    "AttachedRaster",
+    "AttachedSum",
+    "AttachedTile",
     "Base",
+    "BasinSummary",
     "BridgeTile",
     "Catchment",
     "Coast",
@@ -40,6 +51,7 @@ __all__ = [
     "DispersalBorder",
     "Divide",
     "Entry",
+    "FillTile",
     "FloodLake",
     "GridRow",
     "HeightTile",

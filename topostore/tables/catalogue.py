@@ -108,6 +108,7 @@ _TABLES = (
         Symbol("#e539358c", 0.2, "open", "NOT is_bridged", outline="#b71c1c"),
     ), exported="unless empty"),
     StoredTable("catchment", "thalwegs", "MultiPolygon", _PATCHWORK, pruned_as="subbasins"),
+    StoredTable("basin_summary", "thalwegs", internal=True),
 
     StoredTable("ridge_node", "ridges", "Point", (
         Symbol(_FOOT, 1.4, "foot"),
@@ -158,6 +159,10 @@ _TABLES = (
     StoredTable("grid_row", "relief", internal=True),
     StoredTable("coast", "relief", internal=True),
     StoredTable("entry", "relief", internal=True),
+    StoredTable("fill_tile", "relief", "raster", internal=True),
+    StoredTable("attached_raster", "relief", internal=True),
+    StoredTable("attached_tile", "relief", "raster", internal=True),
+    StoredTable("attached_sum", "relief", internal=True),
 )  # fmt: skip
 
 CATALOGUE = {table.name: table for table in _TABLES}
