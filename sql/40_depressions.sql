@@ -1,3 +1,13 @@
+CREATE OR REPLACE FUNCTION topo._check_sizes(
+    min_depth double precision, min_area double precision, min_volume double precision)
+RETURNS void LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    IF 'NaN' IN (min_depth, min_area, min_volume) OR least(min_depth, min_area, min_volume) < 0 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'min_depth, min_area and min_volume must be numbers of 0 or more';
+    END IF;
+END $$;
+
 CREATE OR REPLACE FUNCTION topo.depressions(
     terrain text, min_depth double precision DEFAULT 0, min_area double precision DEFAULT 0,
     min_volume double precision DEFAULT 0)
@@ -11,10 +21,7 @@ DECLARE
     kept topo.depression;
     at integer;
 BEGIN
-    IF 'NaN' IN (min_depth, min_area, min_volume) OR least(min_depth, min_area, min_volume) < 0 THEN
-        RAISE invalid_parameter_value USING
-            MESSAGE = 'min_depth, min_area and min_volume must be numbers of 0 or more';
-    END IF;
+    PERFORM topo._check_sizes(min_depth, min_area, min_volume);
     IF coalesce(greatest(min_depth, min_area, min_volume), 0) = 0 THEN
         RETURN QUERY SELECT * FROM topo.depression WHERE terrain_id = t.id ORDER BY id;
         RETURN;

@@ -23,6 +23,8 @@ def literal(text):
     text = text.partition("::")[0].strip("'")
     if text in _LITERALS:
         return _LITERALS[text]
+    if text.startswith("{"):
+        return [literal(item.strip()) for item in text.strip("{}").split(",")]
     return float(text) if re.fullmatch(r"[-\d.e]+", text) else text
 
 

@@ -72,6 +72,13 @@ FUNCTIONS = [
     function("lake", "level area volume geom:geometry", depression_id="1", level="1000"),
     function("spill_path", "step:int4 id:int4 parent_id:int4 spills_into_id:int4 saddle_id:int4 "
              "is_sink:bool spill_z volume geom:geometry", depression_id="1"),
+    function("bluespots", "id:int4 depth area volume contributing_area drainage_area "
+             "runoff_to_fill geom:geometry", min_depth="0.1", min_area="0", min_volume="0"),
+    function("inundation", "area volume geom:geometry", thalweg_id="1", stage="2", min_area="900"),
+    function("stage_table", "stage area volume top_width hydraulic_radius discharge",
+             thalweg_id="1", stages="'{1, 2}'", min_area="900", manning_n="0.04"),
+    function("reservoir", "area volume overflows:bool geom:geometry", point=POINT, level="1000",
+             snap_radius="40"),
     function("surface_streams", "id:int4 downstream_id:int4 strahler:int4 accumulation length "
              "geom:geometry", min_area="900"),
     function("surface_basin", "surface_basin:geometry", surface_thalweg_id="1"),

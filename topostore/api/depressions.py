@@ -25,12 +25,19 @@ class DepressionQueries(TerrainBase):
         self, min_depth: float = 0, min_area: float = 0, min_volume: float = 0
     ) -> GeoFrame:
         """The depressions that reach all three sizes, with every link leading to one of them."""
-        return self._frame(
-            "depressions",
-            as_optional(min_depth, "min_depth"),
-            as_optional(min_area, "min_area"),
-            as_optional(min_volume, "min_volume"),
-        )
+        return self._frame("depressions", *_sizes(min_depth, min_area, min_volume))
+
+    def bluespots(
+        self, min_depth: float = 0, min_area: float = 0, min_volume: float = 0
+    ) -> GeoFrame:
+        """The outermost depressions as polygons, with the depth of runoff that fills each.
+
+        Args:
+            min_depth: Keep those at least this deep, in m.
+            min_area: Keep those that cover this, in m².
+            min_volume: Keep those that hold this, in m³.
+        """
+        return self._frame("bluespots", *_sizes(min_depth, min_area, min_volume))
 
     def lake(self, depression_id: int, level: float | None = None) -> Lake:
         """A depression filled to `level`; by default, until it spills."""
@@ -40,3 +47,8 @@ class DepressionQueries(TerrainBase):
     def spill_path(self, depression_id: int) -> GeoFrame:
         """The depressions and saddles that a depression's overflow passes, in order."""
         return self._frame("spill_path", as_id(depression_id, "depression_id"))
+
+
+def _sizes(depth: float, area: float, volume: float) -> list[float | None]:
+    given = {"min_depth": depth, "min_area": area, "min_volume": volume}
+    return [as_optional(size, name) for name, size in given.items()]

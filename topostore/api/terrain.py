@@ -13,6 +13,7 @@ from topostore.api.reprs import describe, terrain_html
 from topostore.api.ridges import RidgeQueries
 from topostore.api.surface import SurfaceQueries
 from topostore.api.thalwegs import ThalwegQueries
+from topostore.api.water import WaterQueries
 from topostore.errors import TopostoreError
 from topostore.store.reading.queries import map_crs, open_reader
 
@@ -28,6 +29,7 @@ class Terrain(
     PointQueries,
     RidgeQueries,
     DepressionQueries,
+    WaterQueries,
     SurfaceQueries,
     GisLayers,
     Products,
