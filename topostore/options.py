@@ -88,7 +88,9 @@ class ExtractOptions:
         f"Which of {', '.join(EXTRACTED_GROUPS)} to store. The default is all.",
     )
     flow: FlowMethod = _option("d8-ltd", "d8-ltd|d8", "The flow directions. The default is d8-ltd.")
-    culverts: "VectorLike | None" = _option(None, "FILE", "Lines through which water may pass.")
+    culverts: "VectorLike | None" = _option(
+        None, "FILE", "Lines or points at which water may pass a bank."
+    )
     sinks: "VectorLike | None" = _option(None, "FILE", "Points whose pits keep their water.")
     distributaries: bool = _option(False, "", "Share the surface network's flow by slope.", bool)
     edges: Edges | None = _option(
@@ -96,6 +98,8 @@ class ExtractOptions:
         "open|closed",
         "Water leaves anywhere on the edge (open, the default), or only at its lowest cell.",
     )
+    rivers: "VectorLike | None" = _option(None, "FILE", "Mapped lines that water follows.")
+    walls: "VectorLike | None" = _option(None, "FILE", "Mapped lines that water may not cross.")
 
     def __post_init__(self) -> None:
         if self.min_area is not None and not 0 <= self.min_area < math.inf:

@@ -1,11 +1,12 @@
 """What water is routed over: a grid with its voids bridged, its edges closed and its structures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from topostore.extraction.bridging import bridged
-from topostore.extraction.drainage import Drainage, entry_cells, spill, trace_slopelines
+from topostore.extraction.drainage import NO_CELLS, Drainage, entry_cells, spill, trace_slopelines
+from topostore.extraction.steering import Steering, place_steering, wall_notes
 from topostore.extraction.structures import (
     Culverts,
     Sinks,
@@ -38,6 +39,7 @@ class Ground:
     voids: Voids
     culverts: Culverts
     sinks: Sinks
+    steering: Steering
     edges: Edges
     notes: list[str]
     """The DEM's, and those of routing once that is done."""
@@ -46,25 +48,50 @@ class Ground:
     def is_bridged(self) -> bool:
         return self.grid.z is not self.measured.z
 
-    def drain(self, method: FlowMethod = "d8-ltd", progress: Progress = silent) -> Drainage:
-        """Route every cell."""
-        progress("slopelines")
-        return self.spill(trace_slopelines(self.grid, method, self.culverts.cells), progress)
+    @property
+    def is_steered(self) -> bool:
+        return len(self.steering.cells) > 0
 
-    def spill(self, slopelines: Flow, progress: Progress = silent) -> Drainage:
-        """Lead the pits over their saddles, changing `slopelines` in place."""
+    def drain(self, method: FlowMethod = "d8-ltd", progress: Progress = silent) -> Drainage:
+        """Route every cell. Rivers and walls steer the flow; the rest is the ground's."""
+        return self._route(method, progress, finds_entries=False)[0]
+
+    def drain_with_entries(
+        self, method: FlowMethod = "d8-ltd", progress: Progress = silent
+    ) -> tuple[Drainage, Array]:
+        """Also the cells, in order, at which water from beyond the data may join the drainage."""
+        return self._route(method, progress, finds_entries=True)
+
+    def _route(
+        self, method: FlowMethod, progress: Progress, *, finds_entries: bool
+    ) -> tuple[Drainage, Array]:
+        grid, culverts = self.grid, self.culverts.cells
+        progress("slopelines")
+        slopelines = trace_slopelines(grid, method, culverts)
         progress("depression hierarchy")
-        drainage = spill(self.grid, slopelines, self.culverts.cells, self.sinks.cells)
+        flow = slopelines.copy() if finds_entries and not self.is_steered else slopelines
+        drainage = routed = spill(grid, flow, culverts, self.sinks.cells)
+        if self.is_steered:
+            progress("rivers and walls")
+            sinks = drainage.depressions.sinks
+            grid = self.steering.applied(grid, sinks)
+            slopelines = trace_slopelines(grid, method, culverts)
+            routed = spill(
+                grid, slopelines.copy() if finds_entries else slopelines, culverts, sinks
+            )
+            drainage = replace(drainage, flow=routed.flow)
+            self.notes.extend(wall_notes(grid, routed.depressions))
         self.notes.extend(culvert_notes(drainage.flow, self.culverts))
         self.notes.extend(sink_notes(self.grid, drainage, self.sinks))
-        return drainage
+        return drainage, self._entries(grid, slopelines, routed) if finds_entries else NO_CELLS
 
-    def entries(self, slopelines: Flow, drainage: Drainage) -> Array:
-        """The cells, in order, at which water from beyond the data may join the drainage."""
+    def _entries(self, grid: Grid, slopelines: Flow, drainage: Drainage) -> Array:
         open_cells = np.setdiff1d(self.rim, self.coast, assume_unique=True)
         if self.edges == "closed" or not len(open_cells):
             return open_cells[:0]
         closed = with_closed_edge(self.grid, self.coast)
+        if self.is_steered:
+            closed = grid.with_edge(closed.edge_cells)
         return np.union1d(
             open_cells, entry_cells(closed, slopelines, self.culverts.cells, drainage)
         )
@@ -75,6 +102,8 @@ def prepare_ground(
     edges: Edges | None = None,
     culverts: VectorLike | None = None,
     sinks: VectorLike | None = None,
+    rivers: VectorLike | None = None,
+    walls: VectorLike | None = None,
 ) -> Ground:
     """What is not given is taken from the grid, which has it if it came from a stored terrain."""
     edges = check_edges(edges or measured.guides.edges)
@@ -86,4 +115,5 @@ def prepare_ground(
     if edges == "closed":
         grid = with_closed_edge(grid, coast)
     structures = place_culverts(grid, culverts, notes), place_sinks(grid, sinks, notes)
-    return Ground(measured, grid, rim, coast, voids, *structures, edges, notes)
+    steering = place_steering(grid, rivers, walls, coast, notes)
+    return Ground(measured, grid, rim, coast, voids, *structures, steering, edges, notes)

@@ -21,7 +21,7 @@ def prepare(
     extracting: ExtractOptions,
     progress: Progress,
 ) -> Extraction:
-    others = extracting.culverts, extracting.sinks
+    others = extracting.culverts, extracting.sinks, extracting.rivers, extracting.walls
     grid = read_dem(dem, transform, reading, bytes_per_cell(extracting), progress, *others)
     return Extraction(grid, extracting)
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from topostore.errors import InputError
 from topostore.extraction.depressions import depression_tables
-from topostore.extraction.drainage import trace_slopelines
 from topostore.extraction.gaps import gap_tables, swallowed, void_notes
 from topostore.extraction.ground import prepare_ground
+from topostore.extraction.lines import line_table
 from topostore.extraction.memory import DEFAULT_DETAIL_CELLS, check_ground, check_thalwegs
 from topostore.extraction.ridges import junction_feet, ridge_tables, saddle_feet
+from topostore.extraction.steering import still_spilling
 from topostore.extraction.structures import culvert_table
 from topostore.extraction.summaries import fill_tiles
 from topostore.extraction.surface import surface_tables
@@ -27,13 +29,20 @@ class Extraction:
 
     def __init__(self, grid: Grid, options: ExtractOptions) -> None:
         check_ground(grid, options)
-        self.ground = prepare_ground(grid, options.edges, options.culverts, options.sinks)
+        self.ground = prepare_ground(
+            grid, options.edges, options.culverts, options.sinks, options.rivers, options.walls
+        )
         self.grid, self.options, self.notes = self.ground.grid, options, self.ground.notes
         self.min_area = _default_detail(self.grid) if options.min_area is None else options.min_area
         self.is_unit = False  # of a region, and so needs the tables that join it to the others
 
     def make_unit(self) -> None:
         check_unit(self.grid.holes, self.ground.edges)
+        if self.ground.is_steered:
+            raise InputError(
+                "Units are joined by their heights alone. Leave out --rivers and --walls, "
+                "or load the DEM in one piece."
+            )
         self.is_unit = True
 
     def tables(self, progress: Progress = silent) -> TableStream:
@@ -43,9 +52,10 @@ class Extraction:
         if ground.is_bridged:
             yield "bridge_tile", bridge_tiles(grid, ground.voids.cells)
         yield "grid_row", grid_row_table(grid)
-        progress("slopelines")
-        slopelines = trace_slopelines(grid, self.options.flow, culverts)
-        drainage = ground.spill(slopelines.copy(), progress)
+        for name, lines in (("river", ground.steering.rivers), ("wall", ground.steering.walls)):
+            if len(lines.places):
+                yield name, line_table(lines)
+        drainage, entries = ground.drain_with_entries(self.options.flow, progress)
         flow, depressions = drainage.flow, drainage.depressions
         yield "direction_tile", direction_tiles(grid, flow)
         if "thalwegs" in layers and len(ground.sinks.cells):
@@ -56,8 +66,6 @@ class Extraction:
             yield from depression_tables(grid, depressions)
 
         sinks = depressions.sinks
-        entries = ground.entries(slopelines, drainage)
-        del slopelines
         accumulated = accumulate(flow, grid.weight)
         yield "culvert", culvert_table(grid, flow, ground.culverts, accumulated)
         lost = swallowed(ground, flow.direction, accumulated, grid.unit_area)
@@ -74,6 +82,8 @@ class Extraction:
                 yield from thalweg_tables(grid, drainage, tree, ground.rim, entries)
             if "ridges" in layers:
                 progress("ridge tree")
+                if ground.is_steered:
+                    depressions = still_spilling(depressions, flow)
                 feet = junction_feet(grid, flow, tree), saddle_feet(flow, depressions, tree)
                 ridges = ridge_tables(grid, find_faces(flow.direction), feet, least)
             del tree

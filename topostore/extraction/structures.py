@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from topostore.errors import InputError
 from topostore.extraction.drainage import Drainage
+from topostore.extraction.embankments import ways_through
 from topostore.extraction.geometry import cell_centres, place_text
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
@@ -14,7 +16,7 @@ from topostore.kernels.lattice import CULVERT, NONE
 from topostore.kernels.saddles import OUTSIDE
 from topostore.tables.columns import Geometries, Table, row_ids
 from topostore.vectors import VectorLike, read_features, read_points
-from topostore.vectors.features import reprojected
+from topostore.vectors.features import Features, reprojected
 
 CULVERT_REACH_METRES = 4.0
 _MOST_CELLS_REACHED = 40
@@ -42,8 +44,8 @@ def place_culverts(grid: Grid, culverts: VectorLike | None, notes: list[str]) ->
     ends = grid.cells_at(xy)
     is_on_data = (ends != NONE).all(axis=1)
     is_long = ends[:, 0] != ends[:, 1]
-    notes += _listed("Culverts with an end off the data are left out", ~is_on_data, lines)
-    notes += _listed("Culverts within one cell are left out", is_on_data & ~is_long, lines)
+    notes += listed("Culverts with an end off the data are left out", ~is_on_data, lines)
+    notes += listed("Culverts within one cell are left out", is_on_data & ~is_long, lines)
     ends, lines = ends[is_on_data & is_long], lines[is_on_data & is_long]
     if culverts is not None:
         ends = _off_the_bank(grid, _into_ditches(grid, ends))
@@ -52,11 +54,33 @@ def place_culverts(grid: Grid, culverts: VectorLike | None, notes: list[str]) ->
 
 
 def _culvert_ends(grid: Grid, culverts: VectorLike, notes: list[str]) -> tuple[Array, Array]:
-    features = read_features(culverts, grid.crs, kind="line")
+    features = _lines_or_points(grid, culverts)
     notes += features.notes
     parts, owner = shapely.get_parts(shapely.line_merge(features.geometries), return_index=True)
     ends = [shapely.get_coordinates(shapely.get_point(parts, end)) for end in (0, -1)]
-    return np.stack(ends, axis=1), features.places[owner]
+    xy, lines = np.stack(ends, axis=1), features.places[owner]
+    is_point = shapely.get_dimensions(features.geometries) == 0
+    if not is_point.any():
+        return xy, lines
+    points, owner = shapely.get_coordinates(features.geometries[is_point], return_index=True)
+    cells, places = grid.cells_at(points), features.places[is_point][owner]
+    notes += listed("Culverts at points off the data are left out", cells == NONE, places)
+    ways, places = ways_through(grid, cells[cells != NONE]), places[cells != NONE]
+    is_found = ways[:, 0] != NONE
+    notes += listed("Culverts at points with no bank to pass are left out", ~is_found, places)
+    found = cell_centres(grid, ways[is_found].ravel()).reshape(-1, 2, 2)
+    return np.concatenate((xy, found)), np.append(lines, places[is_found])
+
+
+def _lines_or_points(grid: Grid, culverts: VectorLike) -> Features:
+    """Lines come first: in a file of several layers, and as the meaning of coordinate pairs."""
+    try:
+        return read_features(culverts, grid.crs, kind="line")
+    except InputError as refusal:
+        features = read_features(culverts, grid.crs)
+        if (shapely.get_dimensions(features.geometries) == 2).any():
+            raise refusal from None
+        return features
 
 
 def _into_ditches(grid: Grid, ends: Array) -> Array:
@@ -102,19 +126,19 @@ def place_sinks(grid: Grid, sinks: VectorLike | None, notes: list[str]) -> Sinks
             points = reprojected(points, found.crs, grid.crs, "the sinks")
         xy, lines = shapely.get_coordinates(points), np.array([p.line for p in found.points])
     cells = grid.cells_at(xy)
-    notes += _listed("Sinks off the data are left out", np.asarray(cells == NONE), lines)
+    notes += listed("Sinks off the data are left out", np.asarray(cells == NONE), lines)
     return Sinks(cells[cells != NONE], lines[cells != NONE])
 
 
 def culvert_notes(flow: Flow, culverts: Culverts) -> list[str]:
     is_idle = ~_carrying(flow, culverts.cells).any(axis=1)
     what = "Culverts that carry no flow, since the water has a lower way"
-    return _listed(what, is_idle, culverts.lines)
+    return listed(what, is_idle, culverts.lines)
 
 
 def sink_notes(grid: Grid, drainage: Drainage, sinks: Sinks) -> list[str]:
     basin = drainage.basin.take(sinks.cells)
-    notes = _listed("Sinks that drain to no pit are left out", basin == OUTSIDE, sinks.lines)
+    notes = listed("Sinks that drain to no pit are left out", basin == OUTSIDE, sinks.lines)
     marks, pits = sinks.cells[basin != OUTSIDE], drainage.depressions.pits[basin[basin != OUTSIDE]]
     down, across = np.subtract(*(np.divmod(cells, grid.z.shape[1]) for cells in (marks, pits)))
     distance = np.hypot(down * grid.unit_size[1], across * grid.unit_size[0])
@@ -158,7 +182,7 @@ def _carrying(flow: Flow, pairs: Array) -> Array:
     return is_inlet & (flow.receivers(pairs.ravel()).reshape(-1, 2) == pairs[:, ::-1])
 
 
-def _listed(what: str, chosen: Array, lines: Array) -> list[str]:
+def listed(what: str, chosen: Array, lines: Array) -> list[str]:
     """A note that counts the chosen ones and gives their places in the file, if there are any."""
     if not chosen.any():
         return []

@@ -22,6 +22,15 @@ class Sea(NamedTuple):
     """One for each cell, or one for all."""
 
 
+class MappedLines(NamedTuple):
+    """Rivers or walls."""
+
+    geometries: NDArray[np.object_] = np.empty(0, object)
+    """LineStrings in the grid's CRS."""
+    places: NDArray[np.int64] = np.empty(0, np.int64)
+    """Each one's place in its file, from 1."""
+
+
 class Guides(NamedTuple):
     """How a stored terrain was routed, so that routing its grid again gives the same."""
 
@@ -33,6 +42,8 @@ class Guides(NamedTuple):
     sinks: NDArray[np.float64] = np.empty((0, 2))
     coast: NDArray[np.float64] = np.empty((0, 2))
     """The cells beside the sea, which a store does not keep."""
+    rivers: MappedLines = MappedLines()
+    walls: MappedLines = MappedLines()
 
 
 @spells_notes

@@ -22,8 +22,10 @@ from topostore.models.terrain import (
     GridRow,
     HeightTile,
     OverviewTile,
+    River,
     Terrain,
     Void,
+    Wall,
 )
 from topostore.models.thalwegs import Catchment, Divide, Thalweg, ThalwegNode
 from topostore.models.units import Unit, UnitBasin, UnitOutlet, UnitRim, UnitSaddle
@@ -62,6 +64,7 @@ __all__ = [
     "Puddle",
     "Ridge",
     "RidgeNode",
+    "River",
     "Saddle",
     "SurfaceNode",
     "SurfaceRidge",
@@ -76,4 +79,5 @@ __all__ = [
     "UnitRim",
     "UnitSaddle",
     "Void",
+    "Wall",
 ]

@@ -124,3 +124,17 @@ class Culvert(Feature):
     carries_flow: Mapped[bool]
     drainage_area: Mapped[float | None]
     line: Mapped[int | None]
+
+
+class River(Feature):
+    __tablename__ = "river"
+    _shown = ("line",)
+
+    line: Mapped[int]
+
+
+class Wall(Feature):
+    __tablename__ = "wall"
+    _shown = ("line",)
+
+    line: Mapped[int]

@@ -82,7 +82,7 @@ def condition(
             raise InputError(f"--max-{size} must be 0 or more, not {limit}.")
 
     measured = read_dem(dem, transform, options, BYTES_PER_CELL, progress, culverts, sinks)
-    ground = prepare_ground(measured, edges, culverts, sinks)
+    ground = prepare_ground(measured, edges, culverts, sinks, rivers=[], walls=[])
     grid, passes, kept = ground.grid, ground.culverts.cells, ground.sinks.cells
     progress("slopelines")
     flow = trace_slopelines(grid, culverts=passes)

@@ -102,6 +102,10 @@ _TABLES = (
     ), full_detail_only=True),
     StoredTable("thalweg", "thalwegs", "LineStringZM", (Symbol(_WATER, 1.3),), "#0b559f",
                 Measure("drainage_area", 3.5, is_tree=True), "thalwegs", shown="at first"),
+    StoredTable("wall", "thalwegs", "LineString", (Symbol("#212121", 0.8),),
+                exported="unless empty", shown="at first"),
+    StoredTable("river", "thalwegs", "LineString", (Symbol("#00e5ffb4", 1.8),),
+                exported="unless empty", shown="at first"),
     StoredTable("divide", "thalwegs", "LineString", _BORDER, full_detail_only=True),
     StoredTable("void", "thalwegs", "MultiPolygon", (
         Symbol("#7878785a", 0.2, "bridged", "is_bridged", outline="#616161"),

@@ -12,7 +12,12 @@ from topostore.extraction.geometry import cell_centres
 from topostore.grid.memory import check_size
 from topostore.grid.model import Grid, Guides
 from topostore.grid.outside import find_edge, outer_shore, with_closed_edge
-from topostore.store.reading.cells import stored_coast, stored_culvert_lines, stored_culverts
+from topostore.store.reading.cells import (
+    stored_coast,
+    stored_culvert_lines,
+    stored_culverts,
+    stored_lines,
+)
 from topostore.store.reading.rasters import read_window
 from topostore.store.terrains import Connection, TerrainInfo
 
@@ -48,6 +53,8 @@ def measured_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: 
         places(stored_culverts(connection, terrain)),
         stored_culvert_lines(connection, terrain),
         coast=places(coast),
+        rivers=stored_lines(connection, terrain, "river"),
+        walls=stored_lines(connection, terrain, "wall"),
     )
     grid = replace(grid, guides=guides)
     if terrain.options.get("sinks"):
