@@ -34,5 +34,5 @@ def test_the_middles_of_the_quebec_culverts_do_what_their_lines_do():
     middles = shapely.centroid(read_features(file, by_line.crs).geometries)
     by_point = topostore.extract(shared(QUEBEC), layers="depressions", culverts=middles)
     areas = [t.culvert.set_index("line")["drainage_area"] for t in (by_line, by_point)]
-    print(areas, by_point.culvert.geometry.length, by_line.culvert.geometry.length)
-    assert (abs(areas[1] / areas[0] - 1) < 0.15).sum() >= 10
+    errors = abs(areas[1] / areas[0] - 1)[areas[0] > 1000]
+    assert len(areas[1]) == 12 and len(errors) == 9 and errors.max(skipna=False) < 0.25

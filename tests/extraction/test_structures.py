@@ -64,7 +64,7 @@ def test_useless_culverts_are_noted_and_other_shapes_refused(load):
     notes = " ".join(load(DAMMED, culverts=lines).info.notes)
     assert "off the data are left out: 1 of 2" in notes and "within one cell" in notes
     with pytest.raises(InputError, match="lines only"):
-        load(DAMMED, culverts=shapely.Point(1, 1))
+        load(DAMMED, culverts=shapely.box(1, 1, 3, 3))
 
 
 @pytest.mark.parametrize("seed", range(6))
