@@ -191,7 +191,7 @@ def test_the_lines_are_stored_and_need_no_file_again(load, database_url, tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("file", "noise"), [("srtm_bigtujunga_30m.tif", 60), ("eno_geographic_10m.tif", 2)]
+    ("file", "noise"), [("srtm_bigtujunga_30m.tif", 60), ("eno_geographic_10m.tif", 3)]
 )
 def test_a_map_of_its_own_streams_brings_back_the_basins_of_a_noisy_dem(file, noise):
     tables = topostore.extract(shared(file), layers="thalwegs", min_area=None, frames=False)

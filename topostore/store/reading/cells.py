@@ -1,13 +1,11 @@
 """Stored positions as flat indices into a terrain's framed grid."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-import shapely
 from affine import Affine
 from numpy.typing import NDArray
 
-from topostore.grid.model import MappedLines
 from topostore.store.terrains import Connection, TerrainInfo
 
 _CULVERTS = """
@@ -30,15 +28,6 @@ def stored_culverts(connection: Connection, terrain: TerrainInfo) -> NDArray[np.
 def stored_culvert_lines(connection: Connection, terrain: TerrainInfo) -> NDArray[np.int64]:
     query = "SELECT coalesce(line, 0) FROM topo.culvert WHERE terrain_id = %s ORDER BY id"
     return np.array([line for (line,) in connection.execute(query, [terrain.id])], np.int64)
-
-
-def stored_lines(
-    connection: Connection, terrain: TerrainInfo, table: Literal["river", "wall"]
-) -> MappedLines:
-    query = f"SELECT ST_AsBinary(geom), line FROM topo.{table} WHERE terrain_id = %s ORDER BY id"
-    rows = connection.execute(query, [terrain.id], binary=True).fetchall()
-    geometries = shapely.from_wkb(np.array([wkb for wkb, _ in rows], object))
-    return MappedLines(geometries, np.array([line for _, line in rows], np.int64))
 
 
 def stored_coast(connection: Connection, terrain: TerrainInfo) -> NDArray[np.int64]:

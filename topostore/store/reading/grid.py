@@ -1,22 +1,22 @@
 """A stored terrain's grid, read back from its tiles."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import shapely
 from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
 
 from topostore.extraction.geometry import cell_centres
 from topostore.grid.memory import check_size
-from topostore.grid.model import Grid, Guides
+from topostore.grid.model import Grid, Guides, MappedLines
 from topostore.grid.outside import find_edge, outer_shore, with_closed_edge
 from topostore.store.reading.cells import (
     stored_coast,
     stored_culvert_lines,
     stored_culverts,
-    stored_lines,
 )
 from topostore.store.reading.rasters import read_window
 from topostore.store.terrains import Connection, TerrainInfo
@@ -53,13 +53,22 @@ def measured_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: 
         places(stored_culverts(connection, terrain)),
         stored_culvert_lines(connection, terrain),
         coast=places(coast),
-        rivers=stored_lines(connection, terrain, "river"),
-        walls=stored_lines(connection, terrain, "wall"),
+        rivers=_lines(connection, terrain, "river"),
+        walls=_lines(connection, terrain, "wall"),
     )
     grid = replace(grid, guides=guides)
     if terrain.options.get("sinks"):
         guides = guides._replace(sinks=places(_sinks(connection, terrain)))
     return replace(grid, guides=guides)
+
+
+def _lines(
+    connection: Connection, terrain: TerrainInfo, table: Literal["river", "wall"]
+) -> MappedLines:
+    query = f"SELECT ST_AsBinary(geom), line FROM topo.{table} WHERE terrain_id = %s ORDER BY id"
+    rows = connection.execute(query, [terrain.id], binary=True).fetchall()
+    geometries = shapely.from_wkb(np.array([wkb for wkb, _ in rows], object))
+    return MappedLines(geometries, np.array([line for _, line in rows], np.int64))
 
 
 def _sinks(connection: Connection, terrain: TerrainInfo) -> NDArray[np.int64]:
