@@ -78,7 +78,7 @@ class Products(TerrainBase):
         store_flood(self.engine, self._origin(flood), flood)
 
     def grid(self) -> "Grid":
-        """The unaltered heights from the store, with its culverts, sinks and edges for `flow`."""
+        """The unaltered heights from the store, with all that steers its water, for `flow`."""
         from topostore.store.reading.grid import measured_grid
 
         with open_reader(self.engine, self.name) as reader:

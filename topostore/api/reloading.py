@@ -12,11 +12,11 @@ from topostore.store import regions
 from topostore.store.reading.queries import open_reader
 from topostore.store.terrains import TerrainInfo
 
-# The stored grid brings these as the cells that they were given.
-_PLACED = ("culverts", "sinks")
+# The stored grid brings these, so their files are not needed again.
+_PLACED = ("culverts", "sinks", "rivers", "walls")
 _MADE_LATER = ("flood", "mesh")
 _ROUTING_NOTE = re.compile(
-    r"Culverts |Sinks |The sink |Water crosses |Islands inside voids|The reload dropped"
+    r"(Culverts|Sinks|Rivers|Walls|The sink|Water crosses) |Islands inside voids|The reload dropped"
     r"|.* missing in [\d,]+ voids? inside|.* drains into voids"
 )
 

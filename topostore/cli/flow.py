@@ -16,7 +16,7 @@ _PRESET = "Override the method's preset"
 _SCORE = "Compare with a known basin"
 
 
-@takes_options("edges", *READING)
+@takes_options("rivers", "walls", "edges", *READING)
 def flow(
     dem: Annotated[str, typer.Argument(metavar="DEM", help="A raster, or a folder of tiles.")],
     out: Annotated[str, typer.Argument(metavar="OUT", help="Drainage area in m²: .tif or .asc.")],

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from topostore.errors import InputError
 from topostore.extraction.depressions import depression_tables
 from topostore.extraction.gaps import gap_tables, swallowed, void_notes
 from topostore.extraction.ground import prepare_ground
@@ -37,12 +36,7 @@ class Extraction:
         self.is_unit = False  # of a region, and so needs the tables that join it to the others
 
     def make_unit(self) -> None:
-        check_unit(self.grid.holes, self.ground.edges)
-        if self.ground.is_steered:
-            raise InputError(
-                "Units are joined by their heights alone. Leave out --rivers and --walls, "
-                "or load the DEM in one piece."
-            )
+        check_unit(self.grid.holes, self.ground.edges, is_steered=self.ground.is_steered)
         self.is_unit = True
 
     def tables(self, progress: Progress = silent) -> TableStream:

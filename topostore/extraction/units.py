@@ -18,11 +18,16 @@ from topostore.kernels.sums import catchment_sums
 from topostore.tables.columns import Table, TableStream, row_ids
 
 
-def check_unit(holes: str, edges: str | None) -> None:
+def check_unit(holes: str, edges: str | None, *, is_steered: bool) -> None:
     if holes == "bridge" or edges == "closed":
         raise InputError(
             "A unit cannot tell its neighbours from a void or the edge of the data. "
             "Leave out --holes bridge and --edges closed, or load the DEM in one piece."
+        )
+    if is_steered:
+        raise InputError(
+            "Units are joined by their heights alone. Leave out --rivers and --walls, "
+            "or load the DEM in one piece."
         )
 
 

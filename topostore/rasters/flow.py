@@ -21,6 +21,7 @@ from topostore.progress import Progress, silent
 from topostore.rasters.resolution import resolution_notes
 from topostore.rasters.routing import PRESETS, Deviation, FlowParameters, Routes, route
 from topostore.spelling import spells_notes
+from topostore.vectors import VectorLike
 
 BYTES_PER_CELL = 40
 NO_DATA_CODE = 255
@@ -96,6 +97,8 @@ def flow(
     weight: float | None = None,
     curvature_threshold: float | None = None,
     edges: Edges | None = None,
+    rivers: VectorLike | None = None,
+    walls: VectorLike | None = None,
     transform: Affine | None = None,
     progress: Progress = silent,
     **options: Any,
@@ -104,7 +107,7 @@ def flow(
 
     `method` is d8, dinf, d8-ltd, dinf-ltd or hybrid: a preset of the algorithm of Orlandini and
     Moretti (2009). `deviation`, `weight` (λ) and `curvature_threshold` each override the preset.
-    `options` are fields of ReadOptions.
+    Water follows the lines `rivers`, and does not cross `walls`. `options` are fields of ReadOptions.
     """
     if method not in PRESETS:
         raise InputError(f"Unknown flow method {method!r}. Use one of {', '.join(PRESETS)}.")
@@ -112,8 +115,8 @@ def flow(
     changes = {name: value for name, value in given.items() if value is not None}
     parameters = replace(PRESETS[method], **changes)  # type: ignore[arg-type]
 
-    measured = read_dem(dem, transform, options, BYTES_PER_CELL, progress)
-    ground = prepare_ground(measured, edges)
+    measured = read_dem(dem, transform, options, BYTES_PER_CELL, progress, rivers, walls)
+    ground = prepare_ground(measured, edges, rivers=rivers, walls=walls)
     grid = ground.grid
     routes, area = route(ground, parameters, progress)
     notes = ground.notes + void_notes(ground, swallowed(ground, routes.direction, area))

@@ -9,6 +9,7 @@ import numpy as np
 from topostore.errors import InputError
 from topostore.extraction.drainage import NO_CULVERTS, Drainage, spill
 from topostore.extraction.ground import Ground
+from topostore.extraction.steering import wall_notes
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.dispersion import (
@@ -106,7 +107,7 @@ def route(
     elif len(ground.culverts.cells) or len(ground.sinks.cells):
         raise InputError("Only d8 and d8-ltd follow culverts and sinks. Give one as --method.")
     else:
-        routes = unified_routes(grid, parameters, progress)
+        routes = unified_routes(ground.steering.applied(grid), parameters, progress, ground.notes)
         progress("drainage area")
         area = routes.accumulate(np.repeat(grid.weight[:, None], grid.z.shape[1], axis=1))
     area *= grid.unit_area
@@ -114,7 +115,12 @@ def route(
     return routes, area
 
 
-def unified_routes(grid: Grid, parameters: FlowParameters, progress: Progress = silent) -> Routes:
+def unified_routes(
+    grid: Grid,
+    parameters: FlowParameters,
+    progress: Progress = silent,
+    notes: list[str] | None = None,
+) -> Routes:
     """The main directions make the pit basins, which spill as those of a load do."""
     progress("slopelines")
     z, dx, dy = grid.z, grid.dx, grid.dy
@@ -129,6 +135,8 @@ def unified_routes(grid: Grid, parameters: FlowParameters, progress: Progress = 
     progress("depression hierarchy")
     before = direction.copy()
     drainage = spill(grid, Flow(direction, NO_CULVERTS))
+    if notes is not None:
+        notes += wall_notes(grid, drainage.depressions)
     level, rank = drainage.depressions.measures.fill_level, _spill_ranks(drainage)
     keep_acyclic(z, drainage.basin, level, rank, before, direction, ways, share)
     return Routes(direction, ways, share)

@@ -69,7 +69,8 @@ def load_units(
     require_dask()
     _check_arguments(dem, client, workers)
     reading, extracting = split_options(options)
-    check_unit(reading.holes, extracting.edges)
+    is_steered = extracting.rivers is not None or extracting.walls is not None
+    check_unit(reading.holes, extracting.edges, is_steered=is_steered)
     extracting = _portable(extracting)
     dems = [_absolute(source) for source in listed(dem)]
     region = default_name(dems) if name is None else name
