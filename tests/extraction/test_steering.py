@@ -118,7 +118,7 @@ def test_longitudes_come_round():
 def test_lines_that_cannot_be_used_are_noted_or_refused():
     away = line(100, 100, 200, 200)
     assert "left out: 1 of 2 (line 1)" in routed(PLAIN, rivers=[away, *MAPS["entering"]])[1]
-    with pytest.raises(InputError, match="None of the walls .* lies on the data"):
+    with pytest.raises(InputError, match=r"None of the walls .* lies on the data"):
         routed(PLAIN, walls=away)
     with pytest.raises(InputError, match="lines only"):
         routed(PLAIN, walls=shapely.Point(3, 3))

@@ -107,7 +107,8 @@ def flow(
 
     `method` is d8, dinf, d8-ltd, dinf-ltd or hybrid: a preset of the algorithm of Orlandini and
     Moretti (2009). `deviation`, `weight` (λ) and `curvature_threshold` each override the preset.
-    Water follows the lines `rivers`, and does not cross `walls`. `options` are fields of ReadOptions.
+    Water follows the lines `rivers`, and does not cross `walls`.
+    `options` are fields of ReadOptions.
     """
     if method not in PRESETS:
         raise InputError(f"Unknown flow method {method!r}. Use one of {', '.join(PRESETS)}.")
