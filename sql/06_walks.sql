@@ -44,12 +44,12 @@ BEGIN
     END LOOP;
 END $$;
 
--- The cell (r, c) and all that drain through it, without passing a cell whose key is `blocked`.
--- Each comes after the one it drains to, whose place `belows` gives. `gaps` are the places beside
--- them that have no data, as rows and columns in turn.
+-- Some cells and all that drain through them, without passing a cell whose key is `blocked`. Each
+-- other cell comes after the one it drains to, whose place `belows` gives. `gaps` are the places
+-- beside them that have no data, as rows and columns in turn.
 CREATE OR REPLACE FUNCTION topo._cells_above(
-    t topo.terrain, r integer, c integer, blocked bigint[],
-    OUT rows integer[], OUT columns integer[], OUT belows integer[], OUT gaps integer[])
+    t topo.terrain, INOUT rows integer[], INOUT columns integer[], blocked bigint[],
+    OUT belows integer[], OUT gaps integer[])
 LANGUAGE plpgsql STABLE STRICT AS $$
 DECLARE
     width CONSTANT integer := t.width;
@@ -60,12 +60,23 @@ DECLARE
     tiles bytea[];
     tile integer;
     codes bytea;
-    found_count integer := 1;
+    found_count integer := cardinality(rows);
     done integer := 0;
     round_start integer;
-    near_r integer; near_c integer; at integer;
+    key bigint;
+    r integer; c integer; near_r integer; near_c integer; at integer;
 BEGIN
-    rows := ARRAY[r]; columns := ARRAY[c]; belows := '{1}'; gaps := '{}';
+    belows := '{}'; gaps := '{}';
+    FOR seed IN 1 .. found_count LOOP
+        belows[seed] := seed;
+        blocked := array_append(blocked, topo._key(width, rows[seed], columns[seed]));
+    END LOOP;
+    FOREACH key IN ARRAY blocked LOOP  -- These become outlets in our copy, so no walk enters them.
+        r := key / width;
+        c := key % width;
+        at := topo._tile_id(width, r, c);
+        tiles[at] := set_byte(coalesce(tiles[at], topo._directions(t.id, at)), topo._in_tile(r, c), 0);
+    END LOOP;
     WHILE done < found_count LOOP
         round_start := done + 1;
         WHILE done < found_count LOOP
@@ -98,7 +109,7 @@ BEGIN
                 IF get_byte(around, way) = 255 THEN
                     gaps := array_append(gaps, near_r);
                     gaps := array_append(gaps, near_c);
-                ELSIF topo._key(width, near_r, near_c) <> ALL (blocked) THEN
+                ELSE
                     found_count := found_count + 1;
                     rows[found_count] := near_r;
                     columns[found_count] := near_c;
@@ -115,7 +126,7 @@ BEGIN
             SELECT from_row, from_column, round_start + place - 1
             FROM topo.culvert JOIN cell USING (to_row, to_column)
             WHERE terrain_id = t.id AND carries_flow
-              AND topo._key(width, from_row, from_column) <> ALL (blocked)
+              AND topo._key(width, from_row, from_column) NOT IN (SELECT unnest(blocked))
               AND geom && (SELECT topo._map_box(t, min(to_row), min(to_column),
                                                 max(to_row) + 1, max(to_column) + 1) FROM cell)
         LOOP
@@ -125,6 +136,14 @@ BEGIN
             belows[found_count] := at;
         END LOOP;
     END LOOP;
+END $$;
+
+CREATE OR REPLACE FUNCTION topo._cells_above(
+    t topo.terrain, r integer, c integer, blocked bigint[],
+    OUT rows integer[], OUT columns integer[], OUT belows integer[], OUT gaps integer[])
+LANGUAGE plpgsql STABLE STRICT AS $$
+BEGIN
+    SELECT * INTO rows, columns, belows, gaps FROM topo._cells_above(t, ARRAY[r], ARRAY[c], blocked);
 END $$;
 
 -- The line through the centres of cells, with their heights. One cell gives its centre twice.

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from sqlalchemy import Double
 from sqlalchemy.ext.hybrid import hybrid_method, hybrid_property
-from sqlalchemy.orm import Mapped
+from sqlalchemy.orm import Mapped, mapped_column
 
 from topostore.models.base import Feature, referred_by, refers_to
 from topostore.models.trees import Link, Node, order_at
@@ -47,6 +48,33 @@ class Thalweg(Link):
     @hybrid_property
     def is_outlet(self) -> bool:
         return self.downstream_id == None  # noqa: E711 (SQL's IS NULL too)
+
+
+class Located:
+    """A mixin for a model of your own that keeps the place that `topo.locate` gave each row."""
+
+    position: Mapped[float | None] = mapped_column(Double, index=True)
+    upstream_end: Mapped[float | None] = mapped_column(Double)
+
+    @hybrid_method
+    def is_at_or_upstream_of(self, other: Any) -> Any:
+        """Whether its water passes `other`, a place on the same terrain."""
+        return at_or_upstream_of(self, other)
+
+
+def at_or_upstream_of(place: Any, other: Any) -> Any:
+    """Whether the water of one place passes another, or the SQL that asks it.
+
+    Args:
+        place: Whatever has a `position`: a model, a row, or the columns of a table or a subquery.
+        other: The same, with an `upstream_end` too.
+    """
+    place, other = (
+        getattr(one, "c", one) if hasattr(one, "select") else one for one in (place, other)
+    )
+    if place.position is None or other.position is None:
+        return False
+    return (place.position >= other.position) & (place.position < other.upstream_end)
 
 
 class Catchment(Feature):

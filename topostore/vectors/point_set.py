@@ -20,6 +20,8 @@ class Point(NamedTuple):
     x: float
     y: float
     attributes: dict[str, Any]
+    shape: Any = None
+    """The line or polygon that it stands for, where those are taken. Then x and y are a vertex."""
 
 
 class Problem(NamedTuple):

@@ -25,9 +25,9 @@ from topostore.vectors.objects import as_geometry, crs_of_srid, is_geometry
 from topostore.vectors.point_set import Point, Points, Problem
 from topostore.vectors.table import Row, Table, unique_names
 
-Place = tuple[float, float]
+Place = tuple[float, float, Any]
 Locator = Callable[[list[Any]], Place]
-"""A row's x and y, or a ValueError."""
+"""A row's x and y, with its line or polygon if it has one; or a ValueError."""
 
 # The USGS writes these as DDMMSS, and counts longitude westward.
 _USGS_PACKED = ["long_va", "lat_va"]
@@ -62,7 +62,9 @@ def no_coordinates(name: str, start: str) -> InputError:
     )
 
 
-def table_points(table: Table, name: str, crs: CRS | None, notes: list[str]) -> Points:
+def table_points(
+    table: Table, name: str, crs: CRS | None, notes: list[str], shapes: bool
+) -> Points:
     names = unique_names(table.names)
     body = [(line, cells + [""] * (len(names) - len(cells))) for line, cells in table.rows()]
     # A separator at the end of each line makes no column.
@@ -71,7 +73,11 @@ def table_points(table: Table, name: str, crs: CRS | None, notes: list[str]) -> 
     found = Points([names[at] for at in kept], crs, notes=notes)
     found.has_semicolons = table.delimiter == ";"
     axes = _choose_axes(table.names, crs, name)
-    locate = _by_axes(axes, names, body, found) if axes else _by_geometry(names, body, found, name)
+    locate = (
+        _by_axes(axes, names, body, found)
+        if axes
+        else _by_geometry(names, body, found, name, shapes)
+    )
     for line, cells in body:
         attributes = {names[at]: None if cells[at] == "" else cells[at] for at in kept}
         try:
@@ -80,7 +86,8 @@ def table_points(table: Table, name: str, crs: CRS | None, notes: list[str]) -> 
                     f"The row has {len(cells)} fields and the header {len(names)}; "
                     "put quotes round values that hold the separator"
                 )
-            found.points.append(Point(line, *locate(cells), attributes))
+            x, y, shape = locate(cells)
+            found.points.append(Point(line, x, y, attributes, shape))
         except ValueError as error:
             if not COMMENT.match(str(cells[0])):
                 found.problems.append(Problem(line, f"{error}.", attributes))
@@ -99,16 +106,17 @@ def one_srid(geometries: Iterable[Any], found: Points) -> None:
         found.crs = crs_of_srid(found.srid, found.notes)
 
 
-def only_place(geometry: Any) -> Place:
-    """The one point that a geometry is, or a ValueError that says what it is instead."""
+def place_of(geometry: Any, shapes: bool) -> Place:
+    """The one point that a geometry is, or with `shapes` its line or polygon; else a ValueError."""
     places = shapely.get_coordinates(geometry).tolist()
-    if len(places) != 1:
+    is_shape = shapes and bool(places) and shapely.get_dimensions(geometry) > 0
+    if len(places) != 1 and not is_shape:
         raise ValueError(
             f"is a {geometry.geom_type}, not one point" if places else "has no geometry"
         )
-    if not all(map(math.isfinite, places[0])):
+    if not all(math.isfinite(number) for place in places for number in place):
         raise ValueError("has a coordinate that is not a finite number")
-    return places[0][0], places[0][1]
+    return places[0][0], places[0][1], geometry if is_shape else None
 
 
 def _stands_above_geometries(table: Table) -> bool:
@@ -145,7 +153,9 @@ def _choose_axes(names: list[str], crs: CRS | None, name: str) -> Axes | None:
     return pairs[0] if pairs else None
 
 
-def _by_geometry(names: list[str], body: list[Row], found: Points, name: str) -> Locator:
+def _by_geometry(
+    names: list[str], body: list[Row], found: Points, name: str, takes_shapes: bool
+) -> Locator:
     columns = [at for at in range(len(names)) if any(is_geometry(row[at]) for _, row in body)]
     if len(columns) > 1:
         raise InputError(
@@ -171,7 +181,7 @@ def _by_geometry(names: list[str], body: list[Row], found: Points, name: str) ->
                 raise ValueError(
                     f"{text!r} is not WKT, such as POINT (7 46)" if text else "is empty"
                 )
-            return only_place(shapes[id(cells)])
+            return place_of(shapes[id(cells)], takes_shapes)
         except ValueError as error:
             raise ValueError(f"{names[at]} {error}") from None
 
@@ -202,7 +212,7 @@ def _by_axes(axes: Axes, names: list[str], body: list[Row], found: Points) -> Lo
         except ValueError as error:
             raise ValueError(f"{names[at]} {error}") from None
 
-    return lambda cells: (read(cells, axes.x, "x"), read(cells, axes.y, "y"))
+    return lambda cells: (read(cells, axes.x, "x"), read(cells, axes.y, "y"), None)
 
 
 def _coordinate(cell: Any, mark: str | None, axis: str | None) -> float:

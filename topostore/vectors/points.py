@@ -27,7 +27,7 @@ from topostore.vectors.point_tables import (
     find_table,
     no_coordinates,
     one_srid,
-    only_place,
+    place_of,
     table_points,
 )
 from topostore.vectors.table import Table, decode_lines, sheet_tables, text_tables
@@ -35,20 +35,21 @@ from topostore.vectors.table import Table, decode_lines, sheet_tables, text_tabl
 TABLES = {".csv", ".tsv", ".psv", ".txt", ".dat", ".rdb", ".xy", ".xyz", "", *workbooks.SUFFIXES}
 
 
-def read_points(given: VectorLike, crs: Any = None) -> Points:
+def read_points(given: VectorLike, crs: Any = None, *, shapes: bool = False) -> Points:
     """Read points and their columns. A bad row becomes a problem and loses no other.
 
     Args:
         given: A file, a DataFrame, a GeoDataFrame or GeoSeries, shapely points, WKT or pairs.
         crs: What the coordinates are in, whatever `given` says. Nothing is reprojected.
+        shapes: Whether lines and polygons are taken too.
     """
     name, crs = source_name(given), parse_crs(crs)
     if is_file(given):
-        found = _from_file(given, crs)
+        found = _from_file(given, crs, shapes)
     elif is_plain_frame(given):
-        found = table_points(_frame_table(given), name, crs, [])
+        found = table_points(_frame_table(given), name, crs, [], shapes)
     else:
-        found = _from_layer(_in_single_points(as_layer(given, "point")), name, crs)
+        found = _from_layer(_in_single_points(as_layer(given, "point")), name, crs, shapes)
         if found.problems and not found.points and not found.columns:
             raise InputError(f"{refusal(given, 'point')} {found.problems[0].message}")
     if not found.points and (found.problems or is_file(given)):
@@ -57,7 +58,7 @@ def read_points(given: VectorLike, crs: Any = None) -> Points:
     return found
 
 
-def _from_file(given: Any, crs: CRS | None) -> Points:
+def _from_file(given: Any, crs: CRS | None, shapes: bool) -> Points:
     try:
         path, sheet = split_layer(os.fspath(given))
     except InputError as error:
@@ -69,10 +70,10 @@ def _from_file(given: Any, crs: CRS | None) -> Points:
         layer = read_layer(given, "point", MAX_POINTS + 1)
         if len(layer) > MAX_POINTS:
             raise too_many(name)
-        return _from_layer(layer, name, crs)
+        return _from_layer(layer, name, crs, shapes)
     content = _content(path, name)
     if workbooks.is_workbook(content):
-        return table_points(_workbook_table(content, name, sheet, notes), name, crs, notes)
+        return table_points(_workbook_table(content, name, sheet, notes), name, crs, notes, shapes)
     if sheet is not None:
         raise InputError(f"{name} is text, which has no sheets. Leave out :{sheet}.")
     lines = decode_lines(content, notes)
@@ -80,7 +81,7 @@ def _from_file(given: Any, crs: CRS | None) -> Points:
         raise too_many(name)
     if (table := find_table(text_tables(lines), name, notes)) is None:
         raise no_coordinates(name, next((line for line in lines if line.strip()), ""))
-    return table_points(table, name, crs, notes)
+    return table_points(table, name, crs, notes, shapes)
 
 
 def _content(path: str, name: str) -> bytes:
@@ -132,7 +133,7 @@ def _in_single_points(layer: Layer) -> Layer:
     return Layer(np.array([part for some in parts for part in some], object), {}, layer.crs)
 
 
-def _from_layer(layer: Layer, name: str, crs: CRS | None) -> Points:
+def _from_layer(layer: Layer, name: str, crs: CRS | None, shapes: bool) -> Points:
     found = Points(list(layer.attributes), crs or layer.crs, notes=list(layer.notes))
     if crs and layer.crs and not same_crs(crs, layer.crs):
         found.notes.append(f"--crs replaces the CRS of {name}, {layer.crs.name}.")
@@ -140,7 +141,8 @@ def _from_layer(layer: Layer, name: str, crs: CRS | None) -> Points:
     for at, geometry in enumerate(layer.geometries):
         attributes = {column: values[at] for column, values in layer.attributes.items()}
         try:
-            found.points.append(Point(at + 1, *only_place(geometry), attributes))
+            x, y, shape = place_of(geometry, shapes)
+            found.points.append(Point(at + 1, x, y, attributes, shape))
         except ValueError as error:
             found.problems.append(Problem(at + 1, f"The feature {error}.", attributes))
     return found

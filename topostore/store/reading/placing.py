@@ -1,4 +1,4 @@
-"""A user's points, in any CRS, as arguments of the SQL functions."""
+"""A user's points, lines and polygons, in any CRS, as arguments of the SQL functions."""
 
 from typing import Any, TypeAlias
 
@@ -6,13 +6,14 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from topostore.crs import authority_codes, horizontal, same_crs
+from topostore.crs import authority_codes, horizontal, parse_crs, same_crs
 from topostore.errors import InputError
 from topostore.store.reading.queries import map_crs
 from topostore.store.terrains import Connection, TerrainInfo
-from topostore.vectors import read_points
+from topostore.vectors import is_file, read_points
 from topostore.vectors.features import reprojected
-from topostore.vectors.objects import refusal
+from topostore.vectors.layers import Kind, read_layer
+from topostore.vectors.objects import as_layer, refusal
 
 PointLike: TypeAlias = "shapely.Point | tuple[float, float] | list[float] | np.ndarray | str"
 """(x, y), a shapely Point or WKT. Easting or longitude comes first."""
@@ -41,6 +42,31 @@ def all_placed(connection: Connection, terrain: TerrainInfo, points: Any, crs: A
     )
 
 
+def each_placed(
+    connection: Connection, terrain: TerrainInfo, points: Any, crs: Any = None
+) -> list[str]:
+    """Each of several points as hex EWKB."""
+    together = shapely.from_wkb(all_placed(connection, terrain, points, crs))
+    parts = shapely.set_srid(shapely.get_parts(together), shapely.get_srid(together))
+    return list(shapely.to_wkb(parts, hex=True, include_srid=True))
+
+
+def shape_placed(
+    connection: Connection, terrain: TerrainInfo, given: Any, kind: Kind, crs: Any = None
+) -> str:
+    """Features as one geometry in hex EWKB. `kind` chooses a file's layer, and says what a list
+    of pairs is."""
+    layer = read_layer(given, kind) if is_file(given) else as_layer(given, kind)
+    # An empty part keeps the later ones in their places.
+    parts = [shapely.LineString() if one is None else one for one in layer.geometries]
+    source = parse_crs(crs) or layer.crs
+    srids = {int(shapely.get_srid(one)) for one in parts if not (source or one.is_empty)}
+    if len(srids) > 1:
+        raise InputError("The features have different SRIDs. Bring them into one.")
+    shape = parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)
+    return _with_srid(connection, terrain, shapely.set_srid(shape, max(srids, default=0)), source)
+
+
 def _points(given: Any, crs: Any) -> tuple[list[shapely.Point], CRS | None]:
     """An SRID is left to the server, which also knows those that its users added."""
     found = read_points(given, crs)
@@ -66,5 +92,10 @@ def _with_srid(connection: Connection, terrain: TerrainInfo, shape: Any, crs: CR
         codes = [int(code) for name, code in authority_codes(horizontal(crs)) if name == "EPSG"]
         [(srid,)] = connection.execute(_KNOWN_SRID, [codes[:1]])
         if srid is None:
-            [shape], srid = reprojected(np.array([shape]), crs, own, "the point"), 0
+            [shape], srid = (
+                reprojected(
+                    np.array([shape]), crs, own, "the geometry" if shape.length else "the point"
+                ),
+                0,
+            )
     return str(shapely.to_wkb(shapely.set_srid(shape, srid), hex=True, include_srid=True))

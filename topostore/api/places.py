@@ -1,0 +1,190 @@
+"""A user's own features on the network. Each is in `crs`, else in its own, else in the terrain's."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from shapely import LineString, MultiPolygon, Point
+
+from topostore.api.base import TerrainBase
+from topostore.api.frames import GeoFrame, as_frame
+from topostore.api.points import as_snapping
+from topostore.api.reprs import record
+from topostore.errors import InputError
+from topostore.store.reading.placing import PointLike, each_placed, placed, shape_placed
+from topostore.store.reading.queries import as_id, as_number, as_optional, open_reader
+from topostore.tables.rows import Rows
+from topostore.vectors import VectorLike
+from topostore.vectors.layers import Kind
+
+
+class Place(NamedTuple):
+    """A cell of a stream. It lasts until the terrain is loaded again."""
+
+    thalweg_id: int
+    position: float
+    upstream_end: float
+    drainage_area: float
+    distance_to_outlet: float
+    snap_distance: float
+    geom: Point
+
+    def is_at_or_upstream_of(self, other: "Place") -> bool:
+        """Whether its water passes `other`, a place on the same terrain."""
+        return other.position <= self.position < other.upstream_end
+
+    __repr__ = record
+
+
+class StreamPath(NamedTuple):
+    length: float
+    geom: LineString
+
+    __repr__ = record
+
+
+class ShapeBasin(NamedTuple):
+    area: float
+    may_be_larger: bool | None
+    """Whether ground beyond the data may drain into it; None until an older terrain's reload."""
+    geom: MultiPolygon
+
+    __repr__ = record
+
+
+class PlaceQueries(TerrainBase):
+    def locate(
+        self,
+        point: PointLike,
+        snap_radius: float = 0,
+        expected_area: float | None = None,
+        min_area: float | None = None,
+        *,
+        crs: Any = None,
+    ) -> Place | None:
+        """A point's place on the streams, or where its water joins them; None if it never does.
+
+        Args:
+            snap_radius: How far the point may move onto a stream, in m.
+            expected_area: Its known drainage area in m², which chooses among those streams.
+            min_area: The least that a stream drains, in m².
+        """
+        rows = self._rows_at(
+            "locate", point, crs, *as_snapping(snap_radius, expected_area, min_area)
+        )
+        return Place(*rows[0]) if rows else None
+
+    def path_between(
+        self, a: PointLike, b: PointLike, snap_radius: float = 0, *, crs: Any = None
+    ) -> StreamPath | None:
+        """The way along the streams from `a` to `b`; None if they share no outlet.
+
+        Args:
+            snap_radius: How far each point may move onto a stream, in m.
+        """
+        radius = as_optional(snap_radius, "snap_radius")
+        with open_reader(self.engine, self.name) as reader:
+            ends = [placed(reader.connection, reader.terrain, end, crs) for end in (a, b)]
+            rows = reader.call("path_between", *ends, radius)
+        return StreamPath(*rows[0]) if rows else None
+
+    def basin_of(self, geom: VectorLike, *, crs: Any = None) -> ShapeBasin:
+        """All that drains into any cell whose centre a polygon covers, or that a line passes.
+
+        Args:
+            geom: One feature, or several that count as one. A list of pairs is a polygon if it
+                ends where it began, and otherwise a line.
+        """
+        kind: Kind = "line" if _is_open(geom) else "polygon"
+        return ShapeBasin(*self._rows_of("basin_of", "geom", geom, kind, crs)[0])
+
+    def split_basins(
+        self,
+        points: VectorLike,
+        snap_radius: float = 0,
+        expected_areas: Iterable[float | None] | None = None,
+        *,
+        crs: Any = None,
+    ) -> GeoFrame:
+        """For each point, what drains through it and through none above it.
+
+        Args:
+            snap_radius: How far each point may move onto a stream, in m.
+            expected_areas: Each point's known drainage area in m², or None or NaN.
+        """
+        radius, areas = as_optional(snap_radius, "snap_radius"), _as_areas(expected_areas)
+        with open_reader(self.engine, self.name) as reader:
+            places = each_placed(reader.connection, reader.terrain, points, crs)
+            rows = reader.call("split_basins", places, radius, areas)
+        return as_frame(rows, self.frames)
+
+    def subbasins_of_size(self, area: float, min_area: float | None = None) -> GeoFrame:
+        """Subbasins of about one size, which tile each basin.
+
+        Args:
+            area: That size, in m².
+            min_area: The least basin to take, in m². By default it is half of `area`.
+        """
+        sizes = as_number(area, "area"), as_optional(min_area, "min_area")
+        return self._frame("subbasins_of_size", *sizes)
+
+    def pfafstetter(self, thalweg_id: int, depth: int = 1) -> GeoFrame:
+        """A link's basin, divided into Pfafstetter units.
+
+        Args:
+            depth: The most digits that a code has.
+        """
+        return self._frame(
+            "pfafstetter", as_id(thalweg_id, "thalweg_id"), as_id(depth, "depth", 31)
+        )
+
+    def crossings(
+        self, line: VectorLike, min_area: float | None = None, *, crs: Any = None
+    ) -> GeoFrame:
+        """Where streams cross a road, in order along it, each with its drainage area.
+
+        Args:
+            line: One line or several. The column `part` says which, from 1.
+            min_area: The least that a stream drains, in m².
+        """
+        rows = self._rows_of(
+            "crossings", "line", line, "line", crs, as_optional(min_area, "min_area")
+        )
+        return as_frame(rows, self.frames)
+
+    def reach_of(self, thalweg_id: int, min_area: float | None = None) -> int | None:
+        """The id, in `thalwegs(min_area)`, of the reach that a link is in or drains to, if any.
+
+        Args:
+            min_area: The least that a stream drains, in m².
+        """
+        link = as_id(thalweg_id, "thalweg_id")
+        return self._value("reach_of", link, as_optional(min_area, "min_area"))
+
+    def _rows_of(
+        self, function: str, argument: str, given: VectorLike, kind: Kind, crs: Any, *others: Any
+    ) -> Rows:
+        with open_reader(self.engine, self.name) as reader:
+            try:
+                shape = shape_placed(reader.connection, reader.terrain, given, kind, crs)
+            except InputError as error:
+                raise InputError(f"Cannot use the argument {argument}. {error}") from None
+            return reader.call(function, shape, *others)
+
+
+def _is_open(given: Any) -> bool:
+    """Whether it is one list of pairs, or several, that does not end where it began."""
+    while isinstance(given, list | tuple | np.ndarray) and np.iterable(given) and len(given):
+        if all(np.iterable(pair) and len(pair) and np.isscalar(pair[0]) for pair in given):
+            return not np.array_equal(given[0], given[-1])
+        given = given[0]
+    return False
+
+
+def _as_areas(given: Any) -> list[float | None] | None:
+    if given is None:
+        return None
+    if isinstance(given, str) or not np.iterable(given):
+        raise InputError(f"expected_areas must be a number for each point, not {given!r}.")
+    areas = (as_optional(area, "Each of expected_areas") for area in given)
+    return [None if area is None or np.isnan(area) else area for area in areas]
