@@ -55,7 +55,7 @@ def test_the_manuals_commands_run(page, first_run):
         assert outcome.status == 0, outcome.err
 
 
-@pytest.mark.parametrize("page", ["python.md", "export.md", "plots.md"])
+@pytest.mark.parametrize("page", ["python.md", "places.md", "export.md", "plots.md"])
 def test_the_manuals_python_prints_what_it_shows(page, first_run, capsys):
     write_dem(Path("dem.tif"), random_heights(0))
     examples = _PYTHON.findall((DOCS / page).read_text(encoding="utf-8"))

@@ -10,6 +10,7 @@ from tests.landscapes import random_grid
 from topostore.errors import InputError, NotFoundError
 
 POINT = "'POINT(500125 5000125)'"
+ROAD = "'LINESTRING(500001 5000121, 500249 5000133)'"
 
 
 class Function(NamedTuple):
@@ -61,6 +62,19 @@ FUNCTIONS = [
              concavity="0.5", reference_area="100"),
     function("horton_table", "stream_order:int4 count:int4 mean_length mean_area total_area "
              "fill_depth mean_fill_volume fill_volume", min_area="900", ordering="'strahler'"),
+    function("locate", "thalweg_id:int4 position upstream_end drainage_area distance_to_outlet "
+             "snap_distance geom:geometry", point=POINT, snap_radius="40", expected_area="2000",
+             min_area="900"),
+    function("path_between", "length geom:geometry", a=POINT, b=POINT, snap_radius="40"),
+    function("basin_of", "area may_be_larger:bool geom:geometry", geom=ROAD),
+    function("split_basins", "id:int4 downstream_id:int4 area drainage_area geom:geometry",
+             points="'{POINT(500125 5000125)}'", snap_radius="40"),
+    function("subbasins_of_size", "id:int4 downstream_id:int4 area drainage_area geom:geometry",
+             area="2000", min_area="900"),
+    function("pfafstetter", "code:text area geom:geometry", thalweg_id="1", depth="2"),
+    function("crossings", "thalweg_id:int4 drainage_area geom:geometry part:int4", line=ROAD,
+             min_area="900"),
+    function("reach_of", "reach_of:int4", thalweg_id="2", min_area="900"),
     function("rejunction_length", "rejunction_length", point=POINT, min_area="900"),
     function("ridges", "id:int4 parent_id:int4 strahler:int4 dispersal_area junction_area "
              "endorheic_area length geom:geometry", min_area="900", measure="'junction'"),

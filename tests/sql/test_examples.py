@@ -10,7 +10,7 @@ from tests.examples import DOCS, run_examples
 from topostore.products.sample import SAMPLE_DETAIL, sample_grid
 from topostore.store.terrains import open_connection
 
-PAGES = ["../README.md", "sql.md", "ridges.md", "depressions.md", "surface-network.md"]
+PAGES = ["../README.md", "sql.md", "places.md", "ridges.md", "depressions.md", "surface-network.md"]
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from topostore.api.depressions import DepressionQueries
 from topostore.api.frames import GeoFrame, as_frame
 from topostore.api.gis import GisLayers
+from topostore.api.places import PlaceQueries
 from topostore.api.points import PointQueries
 from topostore.api.products import Products
 from topostore.api.reloading import Reloading
@@ -27,6 +28,7 @@ class Invariant(NamedTuple):
 class Terrain(
     ThalwegQueries,
     PointQueries,
+    PlaceQueries,
     RidgeQueries,
     DepressionQueries,
     WaterQueries,

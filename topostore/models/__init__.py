@@ -27,7 +27,14 @@ from topostore.models.terrain import (
     Void,
     Wall,
 )
-from topostore.models.thalwegs import Catchment, Divide, Thalweg, ThalwegNode
+from topostore.models.thalwegs import (
+    Catchment,
+    Divide,
+    Located,
+    Thalweg,
+    ThalwegNode,
+    at_or_upstream_of,
+)
 from topostore.models.units import Unit, UnitBasin, UnitOutlet, UnitRim, UnitSaddle
 from topostore.models.values import (
     AttachedRaster,
@@ -58,6 +65,7 @@ __all__ = [
     "GridRow",
     "HeightTile",
     "Hill",
+    "Located",
     "MeshBreakline",
     "MeshElement",
     "OverviewTile",
@@ -80,4 +88,5 @@ __all__ = [
     "UnitSaddle",
     "Void",
     "Wall",
+    "at_or_upstream_of",
 ]
