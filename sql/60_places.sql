@@ -133,7 +133,7 @@ BEGIN
     snap_distance := start.snap_distance;
     IF (place.r, place.c) <> (start.r, start.c) THEN
         start := topo._cell(t, point, coalesce(snap_radius, 0));
-        snap_distance := (topo._step_lengths(t, ARRAY[start.y - 0.5], ARRAY[start.x - 0.5],
+        snap_distance := (topo._step_lengths(t, ARRAY[round(start.y * 1e6) / 1e6 - 0.5], ARRAY[start.x - 0.5],
                                              ARRAY[place.r], ARRAY[place.c]))[1];
     END IF;
     RETURN NEXT;

@@ -1,17 +1,13 @@
-"""What `basin --points` does besides plain basins: those of shapes, and those that do not overlap."""
+"""What `basin --points` gives besides plain basins: those of shapes, and split ones."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
 import shapely
 
 from topostore.errors import InputError
 from topostore.store.reading.placing import shape_placed
 from topostore.store.reading.queries import Reader
-from topostore.tables.rows import Rows
-from topostore.vectors import Points
-
-SPLIT_COLUMNS = ("basin_id", "downstream_id", "drainage_area")
 
 
 class ShapeRow(NamedTuple):
@@ -25,17 +21,18 @@ class ShapeRow(NamedTuple):
     touches_edge: None = None
     thalweg_id: None = None
 
-
-def check_features(points: Points, split: bool, is_region: bool) -> None:
-    has_shapes = any(point.shape is not None for point in points.points)
-    if is_region and (split or has_shapes):
-        wanted = "Split basins" if split else "Basins of lines and polygons"
-        raise InputError(f"{wanted} need a terrain, not a region. Name one of its units.")
-    if split and has_shapes:
-        raise InputError("--split takes points only. Leave out the lines and polygons.")
+    def shortfalls(self) -> Iterator[str]:
+        if self.may_be_larger:
+            yield "The basin may really be larger: ground beyond the data may drain into it."
 
 
-def basin_of_shape(reader: Reader, shape: shapely.Geometry, crs: Any) -> ShapeRow:
+def of_shape(
+    reader: Reader, shape: shapely.Geometry, crs: Any, split: bool, is_region: bool
+) -> ShapeRow:
+    """The basin of a feature in `crs`, or an InputError that says why it has none."""
+    if split or is_region:
+        taker = "--split" if split else "a region"
+        raise InputError(f"The feature is a {shape.geom_type}, and {taker} takes only points.")
     own = shapely.set_srid(shape, 0)
     [basin] = reader.call(
         "basin_of", shape_placed(reader.connection, reader.terrain, own, "polygon", crs)
@@ -45,10 +42,10 @@ def basin_of_shape(reader: Reader, shape: shapely.Geometry, crs: Any) -> ShapeRo
     return ShapeRow(*basin)
 
 
-def split_apart(reader: Reader, basins: Rows) -> Rows:
-    """Points' basins, each less those above it. `downstream_id` is another's `basin_id`."""
-    outlets = shapely.points(np.ma.getdata(basins["outlet_x"]), np.ma.getdata(basins["outlet_y"]))
-    pieces = reader.call("split_basins", shapely.to_wkb(outlets, hex=True).tolist())
-    kept = {name: basins[name] for name in basins.columns if name != "geom"}
-    added = {name: pieces[name] for name in ("downstream_id", "drainage_area", "area", "geom")}
-    return Rows(kept | {"basin_id": pieces["id"]} | added, basins.crs)
+def split_apart(reader: Reader, basins: list[Any]) -> dict[str, list[Any]]:
+    """The columns of points' basins, each less those above it."""
+    pieces = reader.call("split_basins", [basin.outlet.wkb_hex for basin in basins])
+    names = ("downstream_id", "drainage_area", "area", "geom")
+    return {"basin_id": [piece.id for piece in pieces]} | {
+        name: [getattr(piece, name) for piece in pieces] for name in names
+    }
