@@ -114,7 +114,9 @@ DECLARE
     link topo.thalweg;
     place record;
 BEGIN
-    IF link_id IS NULL THEN
+    IF start.r IS NULL THEN
+        RETURN;
+    ELSIF link_id IS NULL THEN
         place := topo._way_to_stream(t, start.r, start.c);
         link_id := place.link_id;
         area := place.area;

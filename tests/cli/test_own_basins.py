@@ -35,7 +35,9 @@ def test_split_basins_name_the_next_one_down(basin, drained):
     found, outlines = basin([shapely.Point(0, 0), line, *made.points(outlets)], "--split")
     assert [bad["line"] for bad in found["problems"]] == [2, 3]
     assert "--split takes only points" in found["problems"][1]["message"]
-    assert [(row["point_basin_id"], row["basin_id"], row["downstream_id"]) for row in found["basins"]] == [
+    assert [
+        (row["point_basin_id"], row["basin_id"], row["downstream_id"]) for row in found["basins"]
+    ] == [
         ("own 2", 1, None),
         ("own 3", 2, 3),
         ("own 4", 3, 1),

@@ -115,6 +115,17 @@ def test_split_basins_are_the_cells_that_meet_each_point_first(kind, count, drai
     check_split(made, rows, outlets)
 
 
+def test_python_splits_at_points_in_any_crs(drained):
+    made = drained("smooth")
+    way = max(map(made.path, made.below), key=len)
+    outlets = [way[2], way[-1]]
+    to_degrees = Transformer.from_crs(32633, 4326, always_xy=True).transform
+    pairs = [to_degrees(point.x, point.y) for point in made.points(outlets)]
+    found = made.terrain.split_basins(pairs, expected_areas=[None, np.nan], crs=4326)
+    pieces = pieces_above(made, outlets)
+    assert list(found["area"]) == [made.area(pieces[1]), made.area(pieces[2])]
+
+
 def test_a_null_point_keeps_the_others_ids(drained, query):
     made = drained("smooth")
     statement = "SELECT id FROM topo.split_basins(%s, ARRAY[NULL, %s::geometry])"
@@ -148,7 +159,7 @@ def test_subbasins_of_a_size_tile_their_basins(kind, drained, query):
 def test_subbasins_of_a_real_dem_are_near_their_size(real_terrain):
     terrain = real_terrain("usgs_st_helens_crater_10m.tif")
     ratios = np.array(terrain.subbasins_of_size(3e5)["area"]) / 3e5
-    assert len(ratios) > 20 and 0.5 <= ratios.min() and ratios.max() < 2
+    assert len(ratios) > 20 and ratios.min() >= 0.5 and ratios.max() < 2
     assert np.median(ratios) == pytest.approx(1, abs=0.1)
     with pytest.raises(InputError, match="below the stored detail"):
         terrain.subbasins_of_size(3)
@@ -186,8 +197,8 @@ def main_stem(made, streams, cell):
 def test_pfafstetter_codes_follow_the_rule(kind, depth, drained, query):
     made = drained(kind)
     streams = stream_areas(made)
-    statement = """SELECT ST_Force2D(ST_PointN(geom, CASE id WHEN 1 THEN -1 ELSE -2 END)) AS mouth, id
-                   FROM topo.upstream(%s, 1)"""
+    statement = """SELECT ST_Force2D(ST_PointN(geom, CASE id WHEN 1 THEN -1 ELSE -2 END)) AS mouth,
+                          id FROM topo.upstream(%s, 1)"""
     links = {made.cells(row.mouth)[0]: row.id for row in query(statement, made.name)}
     # Of equal branches, the one with the lesser id counts as the larger.
     streams = {cell: area * (1 - 1e-9 * links.get(cell, 0)) for cell, area in streams.items()}

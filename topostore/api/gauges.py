@@ -31,15 +31,21 @@ class GaugeQueries:
         *,
         area_unit: AreaUnit = "m2",
         crs: Any = None,
+        split: bool = False,
     ) -> Basins:
         """The basin at each point of a file, a GeoDataFrame or a list. A bad point loses no other.
 
-        `expected_area` may name a column of the points.
+        Args:
+            points: A line or a polygon among them gets all that drains into it.
+            snap_radius: How far each point may move onto a stream, in m.
+            expected_area: The known drainage area in `area_unit`, or a column of the points.
+            min_area: The least that a stream drains, in m².
+            split: Leave out of each basin those of the points above it.
         """
         snapping = checked_snapping(snap_radius, expected_area, area_unit, min_area)
-        given, is_region = read_points(points, crs), self._is_region
+        given, is_region = read_points(points, crs, shapes=True), self._is_region
         return basins_at(
-            self.engine, self.name, given, snapping, is_region=is_region, source=points
+            self.engine, self.name, given, snapping, is_region=is_region, source=points, split=split
         )
 
 
@@ -51,8 +57,16 @@ def checked_snapping(radius: Any, expected_area: Any, area_unit: str, min_area: 
 
 
 def named_basins(
-    engine: Engine, name: str, points: Points, snapping: Snapping, progress: Progress, file: object
+    engine: Engine,
+    name: str,
+    points: Points,
+    snapping: Snapping,
+    progress: Progress,
+    file: object,
+    split: bool = False,
 ) -> Basins:
     """`basins_at` for points that are read already, of the terrain or else the region so named."""
     is_region = is_only_a_region(engine, name)
-    return basins_at(engine, name, points, snapping, progress, is_region=is_region, source=file)
+    return basins_at(
+        engine, name, points, snapping, progress, is_region=is_region, source=file, split=split
+    )

@@ -1,4 +1,4 @@
-"""A user's own features on the network. Each is in `crs`, else in its own, else in the terrain's."""
+"""Users' own features on the network. Each is in `crs`, else in its own, else the terrain's."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple

@@ -17,7 +17,12 @@ SETTINGS = {"ignore_unknown_options": True}
 """Without it, a negative coordinate would be taken for an option."""
 
 _LISTED_PROBLEMS = 20
-_HEADINGS = {"area": "area, m²", "expected_area": "expected, m²", "snap_distance": "moved, m"}
+_HEADINGS = {
+    "area": "area, m²",
+    "drainage_area": "drainage area, m²",
+    "expected_area": "expected, m²",
+    "snap_distance": "moved, m",
+}
 
 
 def _option(*names: str, metavar: str, text: str) -> Any:
@@ -31,7 +36,10 @@ def basin(
         typer.Argument(metavar="X Y", help="Easting or longitude first.", show_default=False),
     ] = None,
     points: Annotated[
-        str | None, _option("--points", metavar="FILE", text="A CSV or vector file of points.")
+        str | None,
+        _option(
+            "--points", metavar="FILE", text="A CSV or vector file of points, lines or polygons."
+        ),
     ] = None,
     snap: Annotated[
         float, _option("--snap", metavar="METRES", text="Move each point this far onto a stream.")
@@ -58,6 +66,12 @@ def basin(
             "--crs", metavar="CRS", text="The points'. Default: the file's, else the terrain's."
         ),
     ] = None,
+    split: Annotated[
+        bool,
+        typer.Option(
+            "--split", help="Give basins that do not overlap, each with the next one downstream."
+        ),
+    ] = False,
     output: Annotated[
         str | None,
         _option(
@@ -83,7 +97,7 @@ def basin(
     if output is not None:
         check_target("basins", output, store)
     with bars(tell) as progress:
-        basins = named_basins(store.engine, name, given, snapping, progress, points)
+        basins = named_basins(store.engine, name, given, snapping, progress, points, split)
     if points is None and basins.problems:
         raise InputError(basins.problems[0].message)
     _tell_doubts(basins, given.coordinate_columns)
@@ -114,7 +128,7 @@ def _given_points(place: list[str], file: str | None, crs: str | None) -> "Point
         if word.startswith("-") and word.lstrip("-")[:1].isalpha():
             raise InputError(f"There is no option {word}. See topostore basin --help.")
     if file is not None and not place:
-        return read_points(file, crs)
+        return read_points(file, crs, shapes=True)
     if file is not None or len(place) != 2:
         raise InputError("Give either one point as X Y, or a file of them as --points FILE.")
     try:

@@ -13,6 +13,7 @@ from sqlalchemy import Engine
 from topostore.errors import InputError
 from topostore.files import FilePath, Inputs
 from topostore.notebook import basins_html
+from topostore.products import own_basins
 from topostore.progress import Progress, report_count, silent
 from topostore.quantities import UNITS
 from topostore.spelling import spells_notes
@@ -33,6 +34,12 @@ MISFIT = 1.25
 
 _SECONDS_BETWEEN_REPORTS = 5
 _LISTED_LINES = 8
+_TYPES: dict[str, type] = {
+    **dict.fromkeys(["outlet_x", "outlet_y", "snap_distance"], float),
+    **dict.fromkeys(["thalweg_id", "downstream_id"], int),
+    **dict.fromkeys(["touches_edge", "may_be_larger"], bool),
+}
+"""Of the columns that may be empty throughout."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +94,11 @@ def basins_at(
     *,
     is_region: bool = False,
     source: object = None,
+    split: bool = False,
 ) -> Basins:
     """`source` is what the points were read from."""
+    if split and is_region:
+        raise InputError("--split needs a terrain, not a region. Name one of its units.")
     notes, problems = list(points.notes), list(points.problems)
     expected = _expected_areas(points, snapping, notes)
     found: list[tuple[Point, float | None, Any]] = []
@@ -107,8 +117,12 @@ def basins_at(
         for done, (point, area) in enumerate(zip(points.points, expected, strict=True), 1):
             try:
                 with translated_errors(), reader.connection.transaction():
-                    place = placed(reader.connection, reader.terrain, (point.x, point.y), crs)
-                    [basin] = reader.call(function, place, snapping.radius, area, snapping.min_area)
+                    if point.shape is None:
+                        place = placed(reader.connection, reader.terrain, (point.x, point.y), crs)
+                        snap = snapping.radius, area, snapping.min_area
+                        [basin] = reader.call(function, place, *snap)
+                    else:
+                        basin = own_basins.of_shape(reader, point.shape, crs, split, is_region)
                 found.append((point, area, basin))
             except InputError as error:
                 problems.append(Problem(point.line, str(error), point.attributes))
@@ -116,7 +130,8 @@ def basins_at(
             if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS:
                 reported, line = time.monotonic(), f"{done:,} of {len(points.points):,} points"
             report_count(progress, "points", done, len(points.points), line)
-    rows = Rows(_columns(points.columns, found, snapping), map_crs(reader.terrain.crs))
+        pieces = own_basins.split_apart(reader, [basin for *_, basin in found]) if split else {}
+    rows = Rows(_columns(points.columns, found, snapping, pieces), map_crs(reader.terrain.crs))
     notes += _doubts(found, snapping, snapping.min_area or reader.terrain.min_area)
     problems.sort(key=lambda problem: problem.line)
     return Basins(rows, problems, notes, StoredInputs(engine, source))
@@ -144,8 +159,12 @@ def _expected_areas(points: Points, snapping: Snapping, notes: list[str]) -> lis
 
 
 def _columns(
-    given: list[str], found: list[tuple[Point, float | None, Any]], snapping: Snapping
+    given: list[str],
+    found: list[tuple[Point, float | None, Any]],
+    snapping: Snapping,
+    added: dict[str, Any],
 ) -> dict[str, NDArray[Any]]:
+    """`added` are more columns, or ones that take the place of the basins' own."""
     if not found:
         return {}
     points, expected, basins = zip(*found, strict=True)
@@ -154,8 +173,8 @@ def _columns(
         "line": [point.line for point in points],
         "area": [basin.area for basin in basins],
         "expected_area": expected,
-        "outlet_x": [basin.outlet.x for basin in basins],
-        "outlet_y": [basin.outlet.y for basin in basins],
+        "outlet_x": [basin.outlet and basin.outlet.x for basin in basins],
+        "outlet_y": [basin.outlet and basin.outlet.y for basin in basins],
     }
     for name in ("snap_distance", "touches_edge", place):
         own[name] = [getattr(basin, name) for basin in basins]
@@ -164,6 +183,8 @@ def _columns(
         del own["expected_area"]
     if not points[0].line:  # it came from no file
         del own["line"]
+    own |= {"geom": [basin.geom for basin in basins]} | added
+    outlines = np.array(own.pop("geom"), object)
     taken = [*own, "geom", "fid"]
     names = [f"point_{name}" if name.lower() in taken else name for name in given]
     theirs = {
@@ -171,10 +192,10 @@ def _columns(
         for name, column in zip(unique_names(names), given, strict=True)
     }
     columns = {name: _array(values) for name, values in (theirs | own).items()}
-    columns[place] = columns[place] if any(own[place]) else np.ma.masked_all(len(points), int)
-    if columns["may_be_larger"].dtype == object:
-        columns["may_be_larger"] = np.ma.masked_all(len(points), bool)
-    return columns | {"geom": np.array([basin.geom for basin in basins], object)}
+    for name in own.keys() & _TYPES:
+        if all(value is None for value in own[name]):
+            columns[name] = np.ma.masked_all(len(points), _TYPES[name])
+    return columns | {"geom": outlines}
 
 
 def _may_be_larger(basin: Any) -> bool | None:
@@ -197,7 +218,9 @@ def _doubts(
     remedy = "A larger --snap" if snapping.radius else "--snap METRES"
     doubts = {
         f"The outlet is on no stream, so the basin is small. {remedy} moves it onto one.": [
-            point for point, _, basin in found if basin.area < stream_area * (1 - 1e-9)
+            point
+            for point, _, basin in found
+            if point.shape is None and basin.area < stream_area * (1 - 1e-9)
         ],
         "The area is far from the expected one. Check the place, --snap and --area-unit.": [
             point
@@ -206,7 +229,7 @@ def _doubts(
         ],
     }
     for point, _, basin in found:
-        for doubt in shortfalls(basin):
+        for doubt in shortfalls(basin) if point.shape is None else basin.shortfalls():
             doubts.setdefault(doubt, []).append(point)
     notes = [_lines(points) + doubt for doubt, points in doubts.items() if points]
     if len(notes) > _LISTED_LINES:  # one for each void

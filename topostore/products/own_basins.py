@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import shapely
 
 from topostore.errors import InputError
-from topostore.store.reading.placing import shape_placed
+from topostore.store.reading.placing import array_text, shape_placed
 from topostore.store.reading.queries import Reader
 
 
@@ -44,7 +44,7 @@ def of_shape(
 
 def split_apart(reader: Reader, basins: list[Any]) -> dict[str, list[Any]]:
     """The columns of points' basins, each less those above it."""
-    pieces = reader.call("split_basins", [basin.outlet.wkb_hex for basin in basins])
+    pieces = reader.call("split_basins", array_text([basin.outlet for basin in basins]))
     names = ("downstream_id", "drainage_area", "area", "geom")
     return {"basin_id": [piece.id for piece in pieces]} | {
         name: [getattr(piece, name) for piece in pieces] for name in names

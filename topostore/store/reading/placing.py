@@ -42,13 +42,15 @@ def all_placed(connection: Connection, terrain: TerrainInfo, points: Any, crs: A
     )
 
 
-def each_placed(
-    connection: Connection, terrain: TerrainInfo, points: Any, crs: Any = None
-) -> list[str]:
-    """Each of several points as hex EWKB."""
+def each_placed(connection: Connection, terrain: TerrainInfo, points: Any, crs: Any = None) -> str:
+    """Points as the text of a geometry[]."""
     together = shapely.from_wkb(all_placed(connection, terrain, points, crs))
-    parts = shapely.set_srid(shapely.get_parts(together), shapely.get_srid(together))
-    return list(shapely.to_wkb(parts, hex=True, include_srid=True))
+    return array_text(shapely.set_srid(shapely.get_parts(together), shapely.get_srid(together)))
+
+
+def array_text(geometries: Any) -> str:
+    """The text of a geometry[], in which PostGIS wants colons where a list would give commas."""
+    return "{" + ":".join(shapely.to_wkb(geometries, hex=True, include_srid=True)) + "}"
 
 
 def shape_placed(
