@@ -1,22 +1,19 @@
 -- Heights, slopes and lengths of the cells that a walk found.
 
--- A window's cells as [row][column], counted as on the grid; NULL where there is no value. They
--- are the heights, or those of an attached raster. The window may reach beyond the grid.
+-- A window's heights as [row][column], counted as on the grid; NULL where there is none. The window
+-- may reach beyond the grid.
 CREATE OR REPLACE FUNCTION topo._window(
-    t topo.terrain, top integer, west integer, bottom integer, east integer, raster_id integer DEFAULT NULL)
+    t topo.terrain, top integer, west integer, bottom integer, east integer)
 RETURNS double precision[] LANGUAGE plpgsql STABLE AS $$
 DECLARE
     cells double precision[] :=
         array_fill(NULL::float8, ARRAY[bottom - top + 1, east - west + 1], ARRAY[top, west]);
     tile double precision[];
-    tile_id integer;
     r0 integer; r1 integer; c0 integer; c1 integer;
 BEGIN
     FOR r IN greatest(top, 0) & ~63 .. least(bottom, t.height - 1) BY 64 LOOP
         FOR c IN greatest(west, 0) & ~63 .. least(east, t.width - 1) BY 64 LOOP
-            tile_id := topo._tile_id(t.width, r, c);
-            tile := CASE WHEN raster_id IS NULL THEN topo._heights(t.id, tile_id)
-                         ELSE topo._attached_values(t.id, raster_id, tile_id) END;
+            tile := topo._heights(t.id, topo._tile_id(t.width, r, c));
             CONTINUE WHEN tile IS NULL;
             r0 := greatest(r, top); r1 := least(r + 63, bottom, t.height - 1);
             c0 := greatest(c, west); c1 := least(c + 63, east, t.width - 1);
@@ -24,21 +21,6 @@ BEGIN
         END LOOP;
     END LOOP;
     RETURN cells;
-END $$;
-
--- The id of an attached raster's row for a tile or a link.
-CREATE OR REPLACE FUNCTION topo._attached_id(raster_id integer, id integer)
-RETURNS bigint LANGUAGE sql IMMUTABLE AS $$
-    SELECT (raster_id::bigint << 32) + id
-$$;
-
--- As topo._heights, of an attached raster; NULL where the whole tile has no value.
-CREATE OR REPLACE FUNCTION topo._attached_values(terrain_id integer, raster_id integer, tile_id integer)
-RETURNS double precision[] LANGUAGE plpgsql STABLE STRICT AS $$
-BEGIN
-    RETURN (SELECT ST_DumpValues(rast, 1) FROM topo.attached_tile AS tile
-            WHERE tile.terrain_id = _attached_values.terrain_id
-              AND id = topo._attached_id(_attached_values.raster_id, tile_id));
 END $$;
 
 -- The sizes of the cells in some rows, as arrays that are indexed by row.

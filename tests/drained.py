@@ -95,7 +95,7 @@ class Drained:
         )
 
 
-def _made(load, seed, cells, transform=None, crs=UTM, holes="outlet", structures=0, margin=0):
+def made_of(load, seed, cells, transform=None, crs=UTM, holes="outlet", structures=0, margin=0):
     z = np.pad(random_heights(seed, SHAPE), (margin, 0), constant_values=np.nan)
     grid = grid_from_array(z, transform or placed(len(z)), crs, ReadOptions(holes=holes))
     given = {}
@@ -113,4 +113,4 @@ def _made(load, seed, cells, transform=None, crs=UTM, holes="outlet", structures
 @pytest.fixture(scope="session")
 def drained(load):
     """The terrain of one of `KINDS`. It is shared, so do not change it."""
-    return cache(lambda kind: _made(load, **KINDS[kind]))
+    return cache(lambda kind: made_of(load, **KINDS[kind]))

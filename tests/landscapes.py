@@ -35,3 +35,11 @@ def random_grid(seed, shape=None):
     z = random_heights(seed, shape)
     options = ReadOptions(holes="barrier" if seed % 6 == 5 else "outlet")
     return grid_from_array(z, placed(len(z), *random_cell(seed)), UTM, options)
+
+
+def with_rasters(terrain):
+    """Attach `rain` and the classes of `cover`."""
+    noise = np.random.default_rng(0).random((terrain.height, terrain.width))
+    terrain.attach(noise, "rain")
+    terrain.attach((noise * 4).astype(int), "cover", classes=True)
+    return terrain

@@ -1,15 +1,15 @@
 """Fixtures that load terrains into the session's database, each once."""
 
 import secrets
+from collections import namedtuple
 from functools import cache
 
 import pytest
 import shapely
-from psycopg.rows import namedtuple_row
 
 import topostore
 from tests.data import shared
-from tests.landscapes import random_grid
+from tests.landscapes import random_grid, with_rasters
 from topostore.store.terrains import open_connection
 
 TREES = "thalwegs,ridges,depressions"
@@ -18,6 +18,12 @@ FULL = {
     "min_area": 300,
     "culverts": shapely.LineString([(500_055, 5_000_055), (500_095, 5_000_065)]),
 }
+
+
+def _named_rows(cursor):
+    """Python keeps the word `class`, so that column is `class_`."""
+    names = [c.name + "_" * (c.name == "class") for c in cursor.description or ()]
+    return namedtuple("Row", names, rename=True)._make
 
 
 @pytest.fixture(scope="session")
@@ -32,7 +38,7 @@ def query(store):
 
     def run(statement, *parameters):
         with open_connection(store.engine) as connection:
-            cursor = connection.cursor(row_factory=namedtuple_row)
+            cursor = connection.cursor(row_factory=_named_rows)
             cursor.execute(statement, parameters or None)
             return cursor.fetchall() if cursor.description else None
 
@@ -68,4 +74,4 @@ def full_terrain(load, random_terrain):
     terrain = load(random_grid(0, (25, 25)), **FULL)
     terrain.flood(0.1)
     terrain.mesh(min_area=3000, min_dispersal_area=3000, spacing=10)
-    return terrain
+    return with_rasters(terrain)

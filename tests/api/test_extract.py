@@ -26,10 +26,11 @@ def assert_same(one, other):
 
 def test_the_tables_are_those_that_a_load_stores(tables, full_terrain):
     stored = {name for name in full_terrain.row_counts if not name.startswith(("flood", "mesh"))}
+    stored -= {"attached_raster", "attached_tile", "attached_sum"}
     assert set(tables) == stored - {"height_tile", "direction_tile"}
-    for name in tables.keys() - {"grid_row", "coast", "entry"}:
+    for name in tables.keys() - {"grid_row", "coast", "entry", "basin_summary"}:
         assert_same(tables[name], full_terrain.table(name))
-    for name in ("grid_row", "entry"):
+    for name in ("grid_row", "entry", "basin_summary"):
         assert tables[name].equals(full_terrain.table(name))
     assert tables.outline.equals(full_terrain.outline)
     for fact in ("area", "cell_count", "min_area", "crs", "transform"):
@@ -66,7 +67,7 @@ def test_mistakes_list_what_is_valid():
     with pytest.raises(InputError, match="The options are min_area"):
         topostore.extract(Z, threshold=5)
     only = topostore.extract(Z, layers="thalwegs")
-    with pytest.raises(NotFoundError, match="Choose from: catchment"):
+    with pytest.raises(NotFoundError, match="Choose from: basin_summary, catchment"):
         only["ridge"]
     with pytest.raises(NotFoundError, match=r"Choose from: thalwegs\."):
         only.graph("ridges")

@@ -92,7 +92,7 @@ def test_a_method_answers_as_its_function_does(f, full_terrain, query):
         list(map(comparable, row)) for row in expected
     ]
     if names := list(getattr(answer, "columns", getattr(answer, "_fields", ()))):
-        assert names == [name for name in rows[0] if name != "terrain_id"]
+        assert names == [name.rstrip("_") for name in rows[0] if name != "terrain_id"]
 
 
 @OF_A_TERRAIN
@@ -100,7 +100,7 @@ def test_mistakes_raise_topostores_own_errors(f, full_terrain):
     with pytest.raises(NotFoundError, match="no terrain named 'gone'"):
         call(Terrain(full_terrain.engine, "gone"), f)
     for name in f.arguments:
-        with pytest.raises(InputError, match=f"(?i){name}"):
+        with pytest.raises(NotFoundError if name == "raster" else InputError, match=f"(?i){name}"):
             call(full_terrain, f, **{name: "nonsense"})
         if name.endswith("_id"):
             with pytest.raises(NotFoundError, match="ids run from 1"):

@@ -6,7 +6,7 @@ import psycopg
 import pytest
 
 from tests.databases import execute, temporary_role
-from tests.landscapes import random_grid
+from tests.landscapes import random_grid, with_rasters
 from topostore.errors import InputError, NotFoundError
 
 POINT = "'POINT(500125 5000125)'"
@@ -46,6 +46,12 @@ FUNCTIONS = [
     function("basin_stats", "area perimeter centroid:geometry z_outlet z_min z_mean z_max "
              "mean_slope longest_path slope_10_85 stream_length fill_volume may_be_larger:bool",
              point=POINT, snap_radius="40", expected_area="2000", min_area="900"),
+    function("basin_value", "mean min max total coverage", raster="'rain'", point=POINT,
+             snap_radius="40", expected_area="2000", min_area="900"),
+    function("basin_classes", "class:int4 area share", raster="'cover'", point=POINT,
+             snap_radius="40", expected_area="2000", min_area="900"),
+    function("upstream_values", "id:int4 local_mean upstream_mean upstream_total coverage",
+             raster="'rain'", min_area="900"),
     function("longest_path_at", "longest_path_at:geometry", point=POINT, snap_radius="40",
              expected_area="2000", min_area="900"),
     function("profile_at", "distance z drainage_area chi link_id:int4 geom:geometry", point=POINT,
@@ -120,7 +126,8 @@ def each_argument(matches):
 
 @pytest.fixture(scope="module")
 def name(load):
-    return load(random_grid(0, (25, 25)), "thalwegs,ridges,depressions,surface", min_area=300).name
+    terrain = load(random_grid(0, (25, 25)), "thalwegs,ridges,depressions,surface", min_area=300)
+    return with_rasters(terrain).name
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,8 @@ from topostore.store.terrains import TerrainInfo
 _PLACED = ("culverts", "sinks", "rivers", "walls")
 _MADE_LATER = ("flood", "mesh")
 _ROUTING_NOTE = re.compile(
-    r"(Culverts|Sinks|Rivers|Walls|The sink|Water crosses) |Islands inside voids|The reload dropped"
+    r"(Culverts|Sinks|Rivers|Walls|The sink|Water crosses) |Islands inside voids"
+    r"|The reload |The replace "
     r"|.* missing in [\d,]+ voids? inside|.* drains into voids"
 )
 
@@ -25,7 +26,8 @@ class Reloading(TerrainBase):
     def reload(self, *, progress: Progress = silent, **options: Any) -> Self:
         """Extract the terrain again from its stored heights, with no need of the DEM's file.
 
-        Readers see the old terrain until the new one is whole. A flood and a mesh are dropped.
+        Readers see the old terrain until the new one is whole. Attached rasters are kept,
+        and a flood and a mesh are dropped.
 
         Args:
             progress: Called with the name of each stage.

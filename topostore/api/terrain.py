@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from topostore.api.attached import AttachedRasters
 from topostore.api.depressions import DepressionQueries
 from topostore.api.frames import GeoFrame, as_frame
 from topostore.api.gis import GisLayers
@@ -28,6 +29,7 @@ class Invariant(NamedTuple):
 class Terrain(
     ThalwegQueries,
     PointQueries,
+    AttachedRasters,
     PlaceQueries,
     RidgeQueries,
     DepressionQueries,

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from topostore.cli import (
+    attach,
     basin,
     coarsen,
     condition,
@@ -42,6 +43,8 @@ app.command("list")(terrains.list_terrains)
 app.command()(terrains.info)
 app.command()(terrains.check)
 app.command()(terrains.drop)
+app.command()(attach.attach)
+app.command()(attach.detach)
 app.command(context_settings=basin.SETTINGS)(basin.basin)
 app.command()(export.export)
 app.command()(plot.plot)

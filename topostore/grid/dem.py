@@ -59,7 +59,7 @@ def as_grid(
     """Read any DEM. `transform` and `options.crs` place an array; a Grid is left as it is."""
     if isinstance(dem, np.ndarray):
         return grid_from_array(dem, transform, None, options, bytes_per_cell=bytes_per_cell)
-    if _is_xarray(dem):
+    if is_xarray(dem):
         tile = labelled_tile(dem, checked_transform(transform), options.band)
         return grid_from_tile(tile, options, bytes_per_cell)
     if isinstance(dem, MemoryFile):
@@ -88,7 +88,7 @@ def default_name(dem: Dem) -> str:
     if _is_stored(dem):
         raise InputError("A terrain made from another needs a name of its own. Give a name.")
     given: Any = dem
-    if _is_xarray(dem):
+    if is_xarray(dem):
         path = given.encoding.get("source")
         if not path and isinstance(name := getattr(dem, "name", None), str) and name:
             return name
@@ -102,7 +102,7 @@ def default_name(dem: Dem) -> str:
     return PurePath(ENDING.sub("", file).removesuffix(".gz").removesuffix(".GZ")).stem
 
 
-def _is_xarray(dem: object) -> bool:
+def is_xarray(dem: object) -> bool:
     xarray = sys.modules.get("xarray")
     return xarray is not None and isinstance(dem, xarray.DataArray | xarray.Dataset)
 

@@ -1,7 +1,7 @@
 """What basins hold, and the rasters attached to a terrain."""
 
 from geoalchemy2 import Raster, RasterElement
-from sqlalchemy import ARRAY, BigInteger
+from sqlalchemy import BigInteger
 from sqlalchemy.orm import Mapped, mapped_column
 
 from topostore.models.base import Part, refers_to
@@ -38,7 +38,7 @@ class AttachedRaster(Part):
     _shown = ("name",)
 
     name: Mapped[str]
-    classes: Mapped[list[int] | None] = mapped_column(ARRAY(BigInteger))
+    classes: Mapped[list[int] | None]
     coverage: Mapped[float]
     source: Mapped[str]
     files: Mapped[list[str]]
@@ -63,5 +63,5 @@ class AttachedSum(Part):
     total: Mapped[float | None]
     min: Mapped[float | None]
     max: Mapped[float | None]
-    classes: Mapped[list[int] | None] = mapped_column(ARRAY(BigInteger))
+    classes: Mapped[list[int] | None]
     class_areas: Mapped[list[float] | None]

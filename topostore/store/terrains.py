@@ -1,5 +1,6 @@
 """The stored terrains' own rows, and plain queries beside them."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -108,6 +109,15 @@ def check_printable(name: str, remedy: str = "Choose another.") -> None:
         raise InputError(f"The name {name!a} is not printable text. {remedy}")
 
 
+def storable(value: Any) -> Any:
+    """A file's name may hold bytes that are no text."""
+    if isinstance(value, dict):
+        return {key: storable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(storable, value))
+    return re.sub("[\0\ud800-\udfff]", "\ufffd", value) if isinstance(value, str) else value
+
+
 def terrain_info(connection: Connection, name: str, layer: str = "") -> TerrainInfo:
     """Raises NotFoundError if there is no such terrain, or if it lacks `layer`."""
     check_name(name)
@@ -144,7 +154,8 @@ class StoredInputs:
     _QUERY = """
         SELECT DISTINCT file #>> '{}' FROM topo.terrain,
             unnest(ARRAY['files', 'clip', 'culverts', 'sinks', 'rivers', 'walls']) AS option,
-            jsonb_path_query(options -> option, 'lax $[*] ? (@.type() == "string")') AS file"""
+            jsonb_path_query(options -> option, 'lax $[*] ? (@.type() == "string")') AS file
+        UNION SELECT unnest(files) FROM topo.attached_raster"""
 
     def __init__(self, engine: Engine, *others: object) -> None:
         self._engine, self._others = engine, input_paths(*others)

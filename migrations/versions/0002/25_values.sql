@@ -45,7 +45,7 @@ CREATE TABLE topo.attached_raster (
     terrain_id integer NOT NULL,
     id integer NOT NULL,
     name text NOT NULL,
-    classes bigint[],
+    classes integer[],
     coverage double precision NOT NULL,
     source text NOT NULL,
     files text[] NOT NULL,
@@ -83,7 +83,7 @@ CREATE TABLE topo.attached_sum (
     total double precision,
     min double precision,
     max double precision,
-    classes bigint[],
+    classes integer[],
     class_areas double precision[]
 ) PARTITION BY LIST (terrain_id);
 COMMENT ON TABLE topo.attached_sum IS 'What each attached raster comes to in the basin of each thalweg link.';

@@ -18,7 +18,7 @@ from topostore.store.terrains import Connection, TerrainInfo
 def read_window(
     connection: Connection,
     terrain: TerrainInfo,
-    table: str,
+    table: str | Identifier,
     rows: range | None = None,
     columns: range | None = None,
     *,
@@ -28,7 +28,7 @@ def read_window(
     """A window's cells in their stored type. No data is NaN in floats, and otherwise masked.
 
     Args:
-        table: A raster table, whose tiles lie on the terrain's cells.
+        table: One of `topo`, or any by its full name. Its tiles lie on the terrain's cells.
         rows, columns: Consecutive, from 0, and all by default. They may reach beyond the grid.
         where: Values of further columns, which choose one raster if the table holds several.
         onto: An earlier answer for the same window, which the tiles overwrite and is returned.
@@ -36,8 +36,9 @@ def read_window(
     rows = range(terrain.height) if rows is None else rows
     columns = range(terrain.width) if columns is None else columns
     transform, where = Affine(*terrain.transform), {"terrain_id": terrain.id, **(where or {})}
-    chosen = SQL("SELECT ST_AsBinary(rast) FROM topo.{} WHERE {}").format(
-        Identifier(table), SQL(" AND ").join(SQL("{} = %s").format(Identifier(k)) for k in where)
+    chosen = SQL("SELECT ST_AsBinary(rast) FROM {} WHERE {}").format(
+        Identifier("topo", table) if isinstance(table, str) else table,
+        SQL(" AND ").join(SQL("{} = %s").format(Identifier(k)) for k in where),
     )
     parameters = list(where.values())
     if onto is None:
@@ -49,8 +50,7 @@ def read_window(
         return onto
     if len(rows) < terrain.height or len(columns) < terrain.width:
         chosen += SQL(" AND ST_ConvexHull(rast) && ST_MakeEnvelope(%s, %s, %s, %s, %s)")
-        centres = [transform @ (c + 0.5, r + 0.5) for r in _ends(rows) for c in _ends(columns)]
-        parameters += [*shapely.MultiPoint(centres).bounds, terrain.srid]
+        parameters += window_box(terrain, rows, columns)
 
     to_cells, scale, seen = ~transform, (transform.a, transform.e), set()
     with connection.cursor(binary=True) as cursor:
@@ -68,6 +68,13 @@ def read_window(
             if tile.nodata is not None:
                 part[cells == tile.nodata] = np.nan if onto.dtype.kind == "f" else np.ma.masked
     return onto
+
+
+def window_box(terrain: TerrainInfo, rows: range, columns: range) -> list[float]:
+    """The arguments of ST_MakeEnvelope for the centres of a window's cells."""
+    transform = Affine(*terrain.transform)
+    centres = [transform @ (c + 0.5, r + 0.5) for r in _ends(rows) for c in _ends(columns)]
+    return [*shapely.MultiPoint(centres).bounds, terrain.srid]
 
 
 def _ends(indices: range) -> tuple[int, int]:

@@ -1,7 +1,8 @@
 """Stores a terrain atomically: readers see the old one or the new one, never a part."""
 
-import re
 from contextlib import nullcontext
+from dataclasses import fields
+from dataclasses import replace as changed
 from importlib.metadata import version
 from typing import Any
 
@@ -24,13 +25,17 @@ from topostore.store.terrains import (
     TerrainInfo,
     check_name,
     open_connection,
+    storable,
     terrain_info,
 )
 from topostore.store.writing import swap
+from topostore.store.writing.attaching import AttachedTables
 from topostore.store.writing.partitions import read_parents
 from topostore.store.writing.second_writer import clearing_leftovers, second_connection
 from topostore.store.writing.staging import Staging
 from topostore.tables.columns import TableStream
+
+_RASTERS_DROPPED = "The replace dropped the old terrain's attached rasters. Attach them again."
 
 
 def refuse_taken_name(connection: Connection, name: str) -> None:
@@ -51,7 +56,8 @@ def store_terrain(
 ) -> TerrainInfo:
     """Extract and store at once. `options` are kept on the terrain's row.
 
-    `replace` may be the one version of the terrain that is to be replaced.
+    `replace` may be the one version of the terrain that is to be replaced. It is then a reload,
+    which keeps the attached rasters.
     """
     check_name(name)
     reclaim_private_space(engine)
@@ -81,16 +87,28 @@ def store_terrain(
             options |= {"files": list(extraction.grid.files), "edges": extraction.ground.edges}
             if len(extraction.ground.sinks.cells):
                 options.setdefault("sinks", "those of its grid")
-            row |= {"row_counts": Jsonb(staged.row_counts), "options": Jsonb(_storable(options))}
+            counts, attached = dict(staged.row_counts), None
+            if old and old.row_counts.get("attached_raster"):
+                if isinstance(replace, TerrainInfo):
+                    progress("attached rasters")
+                    new = changed(
+                        old, **{f.name: row[f.name] for f in fields(old) if f.name in row}
+                    )
+                    attached = AttachedTables(connection, new, staged.tables())
+                    row["notes"] += storable(attached.carry_over(old))
+                    counts |= attached.finish()
+                else:
+                    row["notes"].append(_RASTERS_DROPPED)
+            row |= {"row_counts": Jsonb(counts), "options": Jsonb(storable(options))}
 
             locks.wait_for_other_swaps(connection)
-            with swap.replacing_tables(
-                connection, old, staged.row_counts, drop_all=True, progress=progress
-            ):
+            with swap.replacing_tables(connection, old, counts, drop_all=True, progress=progress):
                 connection.execute("DELETE FROM topo.terrain WHERE name = %s", [name])
                 schema = swap.create_layer_schema(connection, name, old.layer_schema if old else "")
                 _insert_terrain(connection, row | {"layer_schema": schema})
                 staged.attach(schema)
+                if attached:
+                    attached.attach(schema)
             return terrain_info(connection, name)
 
 
@@ -112,7 +130,7 @@ def store_layer(
                            row_counts = row_counts || %(counts)s, options = options || %(options)s
                        WHERE id = %(id)s""",
                     {"id": terrain.id, "layer": layer, "counts": Jsonb(staged.row_counts)}
-                    | {"options": Jsonb({layer: _storable(options)})},
+                    | {"options": Jsonb({layer: storable(options)})},
                 )
                 staged.attach(terrain.layer_schema)
 
@@ -157,21 +175,12 @@ def _terrain_row(extraction: Extraction) -> dict[str, Any]:
         "transform": [float(term) for term in tuple(grid.transform)[:6]],
         "crs": grid.crs and grid.crs.to_wkt(),
         "layers": list(extraction.options.layers),
-        "source": _storable(grid.source),
-        "notes": _storable([spelled(note, "command") for note in extraction.notes]),
+        "source": storable(grid.source),
+        "notes": storable([spelled(note, "command") for note in extraction.notes]),
         "version": version("topostore"),
         "format": int(latest_revision()),
         "geom": outline(grid).to_numpy()[0].wkb,
     }
-
-
-def _storable(value: Any) -> Any:
-    """A file's name may hold bytes that are no text."""
-    if isinstance(value, dict):
-        return {key: _storable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_storable, value))
-    return re.sub("[\0\ud800-\udfff]", "\ufffd", value) if isinstance(value, str) else value
 
 
 def _insert_terrain(connection: Connection, row: dict[str, Any]) -> None:

@@ -111,10 +111,15 @@ class Staging:
             for writer in self._writers:
                 writer.thread.shutdown()
 
+    def tables(self) -> dict[str, Identifier]:
+        """Where `connection` can read each. Ask as late as can be, since some then show."""
+        for other in self._writers[1:]:
+            other.connection.commit()
+        return {t: Identifier(writer.schema, t) for writer in self._writers for t in writer.tables}
+
     def attach(self, schema: str) -> None:
-        own, *others = self._writers
-        for other in others:
-            other.connection.commit()  # as late as can be, since its tables then show
+        own = self._writers[0]
+        self.tables()
         staged = {table: writer.schema for writer in self._writers for table in writer.tables}
         swap.attach(own.connection, staged, schema, self.terrain_id)
         emptied = SQL(", ").join(Identifier(writer.schema) for writer in self._writers)

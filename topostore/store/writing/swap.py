@@ -67,6 +67,11 @@ def attach(connection: Connection, tables: Mapping[str, str], schema: str, terra
     connection.execute("SELECT topo._add_styles(%s::integer, %s)", [terrain_id, list(tables)])
 
 
+def own_tables(connection: Connection, terrain: TerrainInfo) -> dict[str, Identifier]:
+    """Its partitions, by the names of their parents."""
+    return {p.parent: Identifier(p.schema, p.table) for p in _partitions(connection, terrain)}
+
+
 def refuse_irreplaceable(connection: Connection, terrain: TerrainInfo) -> None:
     oids = [partition.oid for partition in _partitions(connection, terrain)]
     dependents.refuse_fixed_views(connection, terrain.name, oids)
