@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from tests.landscapes import UTM, placed
-from topostore.extraction import pipeline
 from topostore.store.reading.overview import coarse_heights
 from topostore.store.reading.queries import open_reader
 from topostore.tables import overview
@@ -31,19 +30,12 @@ def tiles_of(z):
 
 @pytest.fixture(scope="module")
 def terrain(store):
-    extracted = pipeline.Extraction.tables
-
-    def tables(*arguments):
-        yield from (table for table in extracted(*arguments) if table[0] != "overview_tile")
-        yield from overview_tables(HEIGHTS.shape, placed(75), [overview_patches(tiles_of(HEIGHTS))])
-
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(overview, "LEAST_CELLS", 0)
-        patch.setattr(pipeline.Extraction, "tables", tables)
         return store.load(HEIGHTS, "overview", transform=placed(75), crs=UTM, layers="thalwegs")
 
 
-@pytest.mark.parametrize("step", [1, 4, 8, 32, 128, 1024])
+@pytest.mark.parametrize("step", [1, 4, 8, 32, 128, 512])
 def test_coarse_heights_are_means(terrain, step):
     with open_reader(terrain.engine, terrain.name) as reader:
         assert reader.terrain.row_counts["overview_tile"] == 2

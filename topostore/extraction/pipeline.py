@@ -13,7 +13,7 @@ from topostore.extraction.structures import culvert_table
 from topostore.extraction.summaries import fill_tiles
 from topostore.extraction.surface import surface_tables
 from topostore.extraction.thalwegs import select_thalwegs, thalweg_tables
-from topostore.extraction.tiles import bridge_tiles, direction_tiles, grid_row_table, height_tiles
+from topostore.extraction.tiles import bridge_tiles, direction_tiles, grid_row_table, height_tables
 from topostore.extraction.units import check_unit, unit_tables
 from topostore.grid.model import Grid
 from topostore.kernels.faces import find_faces
@@ -42,7 +42,7 @@ class Extraction:
     def tables(self, progress: Progress = silent) -> TableStream:
         ground, grid, layers = self.ground, self.grid, self.options.layers
         culverts = ground.culverts.cells
-        yield "height_tile", height_tiles(ground.measured)
+        yield from height_tables(ground.measured)
         if ground.is_bridged:
             yield "bridge_tile", bridge_tiles(grid, ground.voids.cells)
         yield "grid_row", grid_row_table(grid)

@@ -1,11 +1,14 @@
 """The grid itself as tables: heights, directions and each row's cell size."""
 
+from typing import cast
+
 import numpy as np
 
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
-from topostore.tables.columns import TILE_SIZE, Table, Tiles, row_ids
+from topostore.tables.columns import TILE_SIZE, Table, TableStream, Tiles, row_ids
+from topostore.tables.overview import overview_patches, overview_tables
 
 HEIGHT_NODATA = float(np.finfo(np.float32).min)
 DIRECTION_NODATA = 255
@@ -22,8 +25,11 @@ def grid_row_table(grid: Grid) -> Table:
     }
 
 
-def height_tiles(grid: Grid) -> Table:
-    return raster_table(grid, grid.heights, HEIGHT_NODATA)
+def height_tables(grid: Grid) -> TableStream:
+    heights = raster_table(grid, grid.heights, HEIGHT_NODATA)
+    yield "height_tile", heights
+    patches = map(overview_patches, [cast(Tiles, heights["rast"])])
+    yield from overview_tables(grid.shape, grid.transform, patches)
 
 
 def bridge_tiles(grid: Grid, cells: Array) -> Table:
