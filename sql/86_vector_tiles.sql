@@ -31,8 +31,28 @@ RETURNS geometry LANGUAGE sql STABLE STRICT AS $$
     WHERE ST_Area(part) > 0
 $$;
 
--- `mm` is the ground length of a millimetre on the screen. A table with no measure to prune by is
--- left out until a tile would hold no more than a few thousand of its rows.
+-- The least area worth drawing, to two digits. `mm` is the ground length of a millimetre on the screen. A tree's
+-- links above an area fall in number with its square root, so `link_count` estimates those in a
+-- tile, and the threshold rises until that is at most 12,000.
+CREATE OR REPLACE FUNCTION topo._tile_threshold(
+    t topo.terrain, layer text, mm double precision, min_area double precision,
+    OUT threshold double precision, OUT link_count double precision)
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    entry record := topo._entry_of(layer);
+    detail double precision := greatest(t.min_area, t.area / t.cell_count);
+    stored double precision := (t.row_counts ->> layer)::bigint * least((135 * mm) ^ 2 / t.area, 1);
+BEGIN
+    threshold := greatest((entry.side_mm * mm) ^ 2, CASE WHEN entry.is_tree THEN detail * (stored / 12000) ^ 2 END);
+    threshold := greatest(to_char(least(threshold, topo._largest(t, layer) / 4), '9.9EEEE')::double precision,
+                          CASE WHEN entry.kind <> 'Point' THEN min_area END,
+                          CASE WHEN entry.is_tree THEN topo._threshold(t, NULL) END);
+    link_count := CASE WHEN entry.is_tree THEN stored * sqrt(detail / threshold) END;
+END $$;
+
+-- A table with no measure to prune by is left out until a tile would hold no more than a few
+-- thousand of its rows. Where links are many, each run of them is one line. The main branch has the
+-- next id, and a run ends where the area jumps by enough for a second branch.
 CREATE OR REPLACE FUNCTION topo._tile_rows(
     t topo.terrain, layer text, within geometry, mm double precision, min_area double precision)
 RETURNS TABLE (id integer, properties jsonb, geom geometry) LANGUAGE plpgsql STABLE AS $$
@@ -40,14 +60,17 @@ DECLARE
     entry record := topo._entry_of(layer);
     row_count bigint := t.row_counts ->> layer;
     threshold double precision;
+    link_count double precision;
     fields text;
+    source text := format('topo.%I WHERE terrain_id = %s AND geom && $2', layer, t.id);
+    line text := 'CASE WHEN ST_M(ST_StartPoint(%1$s)) < $3 THEN topo._cut_head(%1$s, $3) ELSE %1$s END';
+    shape text := CASE WHEN entry.is_tree THEN format(line, 'geom') ELSE 'geom' END;
 BEGIN
     IF coalesce(row_count, 0) = 0 THEN
         RETURN;
     ELSIF entry.measure IS NOT NULL THEN
-        threshold := least((entry.side_mm * mm) ^ 2, topo._largest(t, layer) / 4);
-        threshold := greatest(threshold, CASE WHEN entry.kind <> 'Point' THEN min_area END,
-                              CASE WHEN entry.is_tree THEN topo._threshold(t, NULL) END);
+        SELECT * INTO threshold, link_count FROM topo._tile_threshold(t, layer, mm, min_area);
+        source := format('%s AND %I >= $3', source, entry.measure);
     ELSIF row_count > 4000 AND t.area / row_count < (2 * mm) ^ 2 THEN
         RETURN;
     END IF;
@@ -55,15 +78,26 @@ BEGIN
     FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid
     WHERE attrelid = format('topo.%I', layer)::regclass AND attnum > 0
       AND typcategory IN ('B', 'N', 'S') AND attname <> 'terrain_id';
-    RETURN QUERY EXECUTE format(
-        'SELECT id, jsonb_build_object(''terrain'', $1, %s), %s FROM topo.%I
-         WHERE terrain_id = %s AND geom && $2 AND %s',
-        fields || CASE WHEN entry.is_tree THEN ', ''strahler'', topo.strahler(order_breaks, $3)' ELSE '' END,
-        CASE WHEN entry.is_tree
-            THEN 'CASE WHEN ST_M(ST_StartPoint(geom)) < $3 THEN topo._cut_head(geom, $3) ELSE geom END'
-            ELSE 'geom' END,
-        layer, t.id, coalesce(quote_ident(entry.measure) || ' >= $3', 'true'))
-    USING t.name, within, threshold;
+    IF entry.is_tree THEN
+        fields := fields || ', ''strahler'', topo.strahler(order_breaks, $3), ''min_area'', $3';
+    END IF;
+    IF link_count > 500 THEN
+        source := format(
+            '(SELECT min(id) AS first_id, sum(length) AS whole_length, ST_MakeLine(geom ORDER BY id DESC) AS line
+              FROM (SELECT *, max(id) FILTER (WHERE goes_on IS NOT TRUE) OVER (ORDER BY id) AS run
+                    FROM (SELECT id, length, geom,
+                                 %1$I = id - 1 AND lag(id) OVER by_id = id - 1 AND lag(%2$I) OVER by_id - %2$I < $3 AS goes_on
+                          FROM %3$s WINDOW by_id AS (ORDER BY id)) AS link) AS link
+              GROUP BY run) AS run,
+             LATERAL (SELECT * FROM topo.%4$I WHERE terrain_id = %5$s AND id = first_id OFFSET 0) AS link',
+            CASE layer WHEN 'thalweg' THEN 'downstream_id' ELSE 'parent_id' END, entry.measure, source, layer, t.id);
+        fields := fields || ', ''length'', whole_length';
+        shape := format('ST_Simplify(%s, $4, true)', format(line, 'line'));
+    ELSIF layer = 'depression' THEN
+        source := format('(SELECT * FROM %s ORDER BY parent_id IS NOT NULL, area DESC, id LIMIT 400) AS largest', source);
+    END IF;
+    RETURN QUERY EXECUTE format('SELECT id, jsonb_build_object(''terrain'', $1, %s), %s FROM %s', fields, shape, source)
+    USING t.name, within, threshold, mm / 8 * sqrt(t.transform[2] ^ 2 + t.transform[5] ^ 2) / t.cell_height;
 END $$;
 
 CREATE OR REPLACE FUNCTION topo._tile_layers(layers text) RETURNS text[] LANGUAGE plpgsql STABLE AS $$
@@ -88,6 +122,16 @@ BEGIN
     RETURN asked;
 END $$;
 
+CREATE OR REPLACE FUNCTION topo._tile_bounds(z integer, x integer, y integer)
+RETURNS geometry LANGUAGE plpgsql IMMUTABLE AS $$
+BEGIN
+    IF z NOT BETWEEN 0 AND 30 OR least(x, y) < 0 OR greatest(x, y) >= 2 ^ least(z, 30) THEN
+        RAISE invalid_parameter_value USING MESSAGE = format('There is no tile %s/%s/%s', z, x, y),
+            HINT = 'z runs from 0 to 30, and x and y from 0 to 2^z − 1.';
+    END IF;
+    RETURN ST_TileEnvelope(z, x, y);
+END $$;
+
 CREATE OR REPLACE FUNCTION topo.tile(
     z integer, x integer, y integer, terrain text DEFAULT NULL, layers text DEFAULT NULL,
     min_area double precision DEFAULT NULL)
@@ -97,20 +141,15 @@ DECLARE
     world geometry := ST_TileEnvelope(0, 0, 0);
     names text[] := topo._tile_layers(layers);
     named topo.terrain := topo._terrain(nullif(terrain, ''));
-    bounds geometry;
-    side double precision;
+    bounds geometry := topo._tile_bounds(z, x, y);
+    side double precision := ST_XMax(bounds) - ST_XMin(bounds);
 BEGIN
-    IF z NOT BETWEEN 0 AND 30 OR least(x, y) < 0 OR greatest(x, y) >= 2 ^ least(z, 30) THEN
-        RAISE invalid_parameter_value USING MESSAGE = format('There is no tile %s/%s/%s', z, x, y),
-            HINT = 'z runs from 0 to 30, and x and y from 0 to 2^z − 1.';
-    ELSIF named.id IS NOT NULL AND topo._degree_box(named) IS NULL THEN
+    IF named.id IS NOT NULL AND topo._degree_box(named) IS NULL THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('The terrain %L has no CRS on the Earth, so it has no tiles', terrain),
             HINT = 'If the file lacks its CRS, load it again with --replace --crs.';
     END IF;
     PERFORM topo._threshold(named, min_area);
-    bounds := ST_TileEnvelope(z, x, y);
-    side := ST_XMax(bounds) - ST_XMin(bounds);
     RETURN (
         WITH shown AS MATERIALIZED (
             -- A tile is 512 pixels or 135 mm wide. One latitude per terrain keeps neighbours alike.

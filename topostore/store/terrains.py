@@ -131,7 +131,12 @@ def find_terrain(engine: Engine, name: str, layer: str = "") -> TerrainInfo:
 
 
 def list_terrains(engine: Engine) -> list[TerrainInfo]:
-    rows = fetch(engine, f"SELECT {_COLUMNS} FROM topo.terrain ORDER BY name")
+    with open_connection(engine) as connection:
+        return all_terrains(connection)
+
+
+def all_terrains(connection: Connection) -> list[TerrainInfo]:
+    rows = connection.execute(f"SELECT {_COLUMNS} FROM topo.terrain ORDER BY name")
     return [TerrainInfo(*row) for row in rows]
 
 
