@@ -34,9 +34,9 @@ TILES = {
 _PLACES = """
 SELECT ST_X(place) AS lon, ST_Y(place) AS lat, drainage_area AS area
 FROM generate_series(0, %(count)s - 1) AS step, topo.terrain AS t, LATERAL (
-    SELECT * FROM topo.thalweg WHERE terrain_id = t.id
-    ORDER BY drainage_area DESC
-    OFFSET floor((row_counts ->> 'thalweg')::bigint ^ (step::float8 / %(count)s)) - 1 LIMIT 1) AS link,
+    SELECT * FROM topo.thalweg WHERE terrain_id = t.id ORDER BY drainage_area DESC
+    OFFSET floor((row_counts ->> 'thalweg')::bigint ^ (step::float8 / %(count)s)) - 1
+    LIMIT 1) AS link,
     ST_Transform(ST_LineInterpolatePoint(link.geom, 0.5), 4326) AS place
 WHERE name = %(name)s
 """

@@ -23,6 +23,7 @@ LEVELS = (
     "cluster",
     "regions",
     "products",
+    "web",
     "api",
     "cli",
 )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from topostore.api.attached import AttachedRasters
 from topostore.api.depressions import DepressionQueries
+from topostore.api.exploring import Exploring
 from topostore.api.frames import GeoFrame, as_frame
 from topostore.api.gis import GisLayers
 from topostore.api.places import PlaceQueries
@@ -36,6 +37,7 @@ class Terrain(
     WaterQueries,
     SurfaceQueries,
     GisLayers,
+    Exploring,
     Products,
     Reloading,
 ):

@@ -22,6 +22,7 @@ from topostore.cli import (
     load,
     mesh,
     plot,
+    serve,
     sql,
     terrains,
 )
@@ -48,6 +49,7 @@ app.command()(attach.detach)
 app.command(context_settings=basin.SETTINGS)(basin.basin)
 app.command()(export.export)
 app.command()(plot.plot)
+app.command()(serve.serve)
 app.command()(flow.flow)
 app.command()(condition.condition)
 app.command()(flood.flood)

@@ -82,3 +82,4 @@ def _print_next_steps(store: "Store", name: str, schema: str, url: str | None) -
             ("Your DEM", f"topostore load dem.tif{flag}"),
         ]
     )
+    print(f"\nTo explore it in your browser, run: topostore serve {shlex.quote(name)}{flag}")

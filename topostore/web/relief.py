@@ -70,7 +70,9 @@ class Relief:
             knots = transformed(reader, shapely.points(x, y).ravel(), 3857, self.terrain.srid)
             x, y = shapely.get_coordinates(knots).T.reshape(2, _KNOTS, _KNOTS)
         columns, rows = ~Affine(*self.terrain.transform) @ (x, y)
-        return _weights(len(ys)) @ np.array([rows, columns]) @ _weights(len(xs)).T
+        # Not matrix products, whose idle threads would spin for longer than the work takes.
+        along = np.einsum("kij,xj->kix", [rows, columns], _weights(len(xs)))
+        return np.asarray(np.einsum("yi,kix->kyx", _weights(len(ys)), along))
 
     def _colours(self, reader: Reader, cells: NDArray[Any], step: int) -> NDArray[Any]:
         t = self.terrain
