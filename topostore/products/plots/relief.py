@@ -1,6 +1,4 @@
-"""Shaded relief, quiet enough to carry coloured lines."""
-
-import math
+"""The shaded relief under a plot's map."""
 
 import numpy as np
 from affine import Affine
@@ -12,13 +10,9 @@ from matplotlib.transforms import Affine2D
 from topostore.grid import Grid
 from topostore.kernels.compiled import Array
 from topostore.products.plots.frame import Window
+from topostore.products.shading import TINTS, brightness, exaggeration, slopes
 
-_TINTS = LinearSegmentedColormap.from_list(
-    "heights", ["#b3cdb0", "#d5dfbd", "#eee7c8", "#e8d5ba", "#f8f4f0"]
-)
-_STEEP_SLOPE = 0.6  # what nine slopes in ten are shown below
-_MOST_EXAGGERATION = 40
-_DARKEST = 0.46
+_TINTS = LinearSegmentedColormap.from_list("heights", TINTS)
 _BLOCKY_BELOW = 80  # cells across
 
 
@@ -58,20 +52,6 @@ def _block_means(z: Array, step: int) -> Array:
         return sums(np.where(has_data, z, 0)) / sums(has_data)
 
 
-def _rise_per_row(z: Array) -> Array:
-    """Central differences, and one-sided ones beside no data."""
-    steps = np.diff(z, axis=0, prepend=np.nan, append=np.nan).astype(np.float32)
-    before, after = steps[:-1], steps[1:]
-    return np.nan_to_num(np.fmin(before, after) + np.fmax(before, after)) / 2
-
-
 def _brightness(z: Array, place: Affine, window: Window) -> Array:
-    to_cells = ~(Affine.scale(window.x_metres, window.y_metres) @ place)
-    along, down = _rise_per_row(z.T).T, _rise_per_row(z)
-    east, north = along * to_cells.a + down * to_cells.d, along * to_cells.b + down * to_cells.e
-    slope = np.hypot(east, north)
-    # Plains and mountains get the same contrast.
-    steep = np.quantile(slope[slope > 0], 0.9) if slope.any() else 1
-    scale = min(_STEEP_SLOPE / steep, _MOST_EXAGGERATION)
-    lit = (1 + scale * (east - north) / math.sqrt(2)) / np.sqrt(2 + 2 * (scale * slope) ** 2)
-    return _DARKEST + (1 - _DARKEST) * np.clip(lit / 0.9, 0, 1)
+    rises = slopes(z, ~(Affine.scale(window.x_metres, window.y_metres) @ place))
+    return brightness(rises, exaggeration(rises))
