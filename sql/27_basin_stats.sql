@@ -168,8 +168,8 @@ BEGIN
 END $$;
 
 -- The columns of topo.basin_stats that take more than a look at the row of topo.basin_at.
-CREATE OR REPLACE FUNCTION topo._basin_stats(
-    t topo.terrain, outlet geometry, link_id integer, link_area double precision, outline geometry,
+CREATE OR REPLACE FUNCTION topo._stats_of_basin(
+    terrain text, outlet geometry, link_id integer, link_area double precision, outline geometry,
     min_area double precision,
     OUT perimeter double precision, OUT centroid geometry, OUT z_outlet double precision,
     OUT z_min double precision, OUT z_mean double precision, OUT z_max double precision,
@@ -178,6 +178,7 @@ CREATE OR REPLACE FUNCTION topo._basin_stats(
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
 SET jit = off AS $$
 DECLARE
+    t topo.terrain := topo._terrain(terrain, 'thalwegs');
     threshold double precision := topo._threshold(t, min_area);
     cell record := topo._vertex_cell(t, outlet);
     basin record;
@@ -209,7 +210,7 @@ BEGIN
     RETURN QUERY
     SELECT basin.area, stats.*, topo._sources_beyond(t, basin.geom, basin.thalweg_id) <> '{}'
     FROM topo.basin_at(terrain, point, snap_radius, expected_area, min_area) AS basin,
-         topo._basin_stats(t, basin.outlet, basin.thalweg_id, basin.area, basin.geom, min_area) AS stats;
+         topo._stats_of_basin(terrain, basin.outlet, basin.thalweg_id, basin.area, basin.geom, min_area) AS stats;
 END $$;
 COMMENT ON FUNCTION topo.basin_stats IS
     'The size, heights, slopes and lengths of the basin that topo.basin_at gives.';

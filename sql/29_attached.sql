@@ -113,13 +113,17 @@ END $$;
 COMMENT ON FUNCTION topo.basin_value IS
     'The mean, extremes and total (value × m²) of an attached raster in the basin that topo.basin_at gives.';
 
+-- The row whose class is NULL stands for the cells that have none.
 CREATE OR REPLACE FUNCTION topo._basin_classes(
     t topo.terrain, raster_id integer, r integer, c integer, link_id integer)
-RETURNS TABLE (class integer, area double precision, share double precision) LANGUAGE sql STABLE AS $$
-    SELECT class, sum(own), sum(own) / sum(sum(own)) OVER ()
-    FROM topo._attached_parts(t, raster_id, r, c, link_id),
-         unnest(coalesce(classes, ARRAY[min::integer]), coalesce(class_areas, ARRAY[covered])) AS part (class, own)
-    WHERE class IS NOT NULL GROUP BY class ORDER BY class
+RETURNS TABLE (class integer, area double precision, share double precision, coverage double precision)
+LANGUAGE sql STABLE AS $$
+    WITH part AS MATERIALIZED (SELECT * FROM topo._attached_parts(t, raster_id, r, c, link_id))
+    SELECT class, sum(own), sum(own) / sum(sum(own)) OVER (),
+           (SELECT topo._coverage(sum(covered), sum(area)) FROM part)
+    FROM part, unnest(coalesce(classes, ARRAY[min::integer]), coalesce(class_areas, ARRAY[covered]))
+               AS held (class, own)
+    GROUP BY class ORDER BY class
 $$;
 
 CREATE OR REPLACE FUNCTION topo.basin_classes(
@@ -134,7 +138,8 @@ DECLARE
     place record := topo._place(t, point, snap_radius, expected_area, min_area);
 BEGIN
     IF raster_id IS NOT NULL AND place.r IS NOT NULL THEN
-        RETURN QUERY SELECT * FROM topo._basin_classes(t, raster_id, place.r, place.c, place.thalweg_id);
+        RETURN QUERY SELECT own.class, own.area, own.share
+        FROM topo._basin_classes(t, raster_id, place.r, place.c, place.thalweg_id) AS own WHERE own.class IS NOT NULL;
     END IF;
 END $$;
 COMMENT ON FUNCTION topo.basin_classes IS
@@ -189,3 +194,23 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION topo.upstream_values IS
     'For each reach of topo.thalwegs, an attached raster''s mean in its subbasin, and its mean and total in its basin.';
+
+-- Every raster in the basin of an outlet of topo.basin_at: its mean, or the share of each class.
+CREATE OR REPLACE FUNCTION topo._rasters_in_basin(terrain text, outlet geometry, link_id integer)
+RETURNS TABLE (raster_id integer, class integer, value double precision, coverage double precision)
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
+SET jit = off AS $$
+#variable_conflict use_column
+DECLARE
+    t topo.terrain := topo._terrain(terrain, 'thalwegs');
+    cell record := topo._vertex_cell(t, outlet);
+BEGIN
+    RETURN QUERY
+    SELECT id, NULL::integer, own.mean, own.coverage
+    FROM (SELECT id FROM topo.attached_raster WHERE terrain_id = t.id AND classes IS NULL OFFSET 0) AS raster,
+         topo._basin_value(t, id, cell.r, cell.c, link_id) AS own
+    UNION ALL
+    SELECT id, own.class, own.share, own.coverage
+    FROM (SELECT id FROM topo.attached_raster WHERE terrain_id = t.id AND classes IS NOT NULL OFFSET 0) AS raster,
+         topo._basin_classes(t, id, cell.r, cell.c, link_id) AS own;
+END $$;

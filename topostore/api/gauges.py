@@ -32,6 +32,7 @@ class GaugeQueries:
         area_unit: AreaUnit = "m2",
         crs: Any = None,
         split: bool = False,
+        stats: bool = False,
     ) -> Basins:
         """The basin at each point of a file, a GeoDataFrame or a list. A bad point loses no other.
 
@@ -41,11 +42,19 @@ class GaugeQueries:
             expected_area: The known drainage area in `area_unit`, or a column of the points.
             min_area: The least that a stream drains, in m².
             split: Leave out of each basin those of the points above it.
+            stats: Add the columns of `basin_stats`, and those of each attached raster.
         """
         snapping = checked_snapping(snap_radius, expected_area, area_unit, min_area)
         given, is_region = read_points(points, crs, shapes=True), self._is_region
         return basins_at(
-            self.engine, self.name, given, snapping, is_region=is_region, source=points, split=split
+            self.engine,
+            self.name,
+            given,
+            snapping,
+            is_region=is_region,
+            source=points,
+            split=split,
+            stats=stats,
         )
 
 
@@ -63,10 +72,10 @@ def named_basins(
     snapping: Snapping,
     progress: Progress,
     file: object,
-    split: bool = False,
+    **asked: bool,
 ) -> Basins:
     """`basins_at` for points that are read already, of the terrain or else the region so named."""
     is_region = is_only_a_region(engine, name)
     return basins_at(
-        engine, name, points, snapping, progress, is_region=is_region, source=file, split=split
+        engine, name, points, snapping, progress, is_region=is_region, source=file, **asked
     )

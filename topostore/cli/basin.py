@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from topostore.cli.console import Json, Name, Url, bars, print_columns, print_json, tell
+from topostore.cli.console import Json, Name, Url, bars, flag, print_columns, print_json, tell
 from topostore.errors import InputError
 from topostore.quantities import parse_quantity
 
@@ -22,6 +22,10 @@ _HEADINGS = {
     "drainage_area": "drainage area, m²",
     "expected_area": "expected, m²",
     "snap_distance": "moved, m",
+    **{name: f"{name}, m" for name in ("perimeter", "longest_path", "stream_length")},
+    **{f"z_{which}": f"z_{which}, m" for which in ("outlet", "min", "mean", "max")},
+    **{name: f"{name}, m/m" for name in ("mean_slope", "slope_10_85")},
+    "fill_volume": "fill_volume, m³",
 }
 
 
@@ -72,6 +76,9 @@ def basin(
             "--split", help="Give basins that do not overlap, each with the next one downstream."
         ),
     ] = False,
+    stats: Annotated[
+        bool, flag("--stats", "Add each basin's heights, slopes, lengths and attached rasters.")
+    ] = False,
     output: Annotated[
         str | None,
         _option(
@@ -84,7 +91,10 @@ def basin(
     as_json: Json = False,
     url: Url = None,
 ) -> None:
-    """The basin that drains through a point, or through each point of a file."""
+    """The basin that drains through a point, or through each point of a file.
+
+    Example: topostore basin demo --points gauges.csv --snap 300 --stats -o basins.csv
+    """
     from topostore.api.gauges import checked_snapping, named_basins
     from topostore.api.store import connect
     from topostore.api.targets import check_target
@@ -97,7 +107,9 @@ def basin(
     if output is not None:
         check_target("basins", output, store)
     with bars(tell) as progress:
-        basins = named_basins(store.engine, name, given, snapping, progress, points, split)
+        basins = named_basins(
+            store.engine, name, given, snapping, progress, points, split=split, stats=stats
+        )
     if points is None and basins.problems:
         raise InputError(basins.problems[0].message)
     _tell_doubts(basins, given.coordinate_columns)

@@ -16,7 +16,7 @@ _PRESET = "Override the method's preset"
 _SCORE = "Compare with a known basin"
 
 
-@takes_options("rivers", "walls", "edges", *READING)
+@takes_options("culverts", "sinks", "rivers", "walls", "edges", *READING)
 def flow(
     dem: Annotated[str, typer.Argument(metavar="DEM", help="A raster, or a folder of tiles.")],
     out: Annotated[str, typer.Argument(metavar="OUT", help="Drainage area in m²: .tif or .asc.")],
@@ -26,6 +26,10 @@ def flow(
     directions: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Also write ESRI codes, or angles if flow may split."),
+    ] = None,
+    weights: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A raster, such as rain. Sum weight × m², and not m²."),
     ] = None,
     deviation: Annotated[
         str | None,
@@ -56,12 +60,15 @@ def flow(
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Write each cell's drainage area, routed through depressions. Needs no database."""
+    """Write each cell's drainage area, routed through depressions. Needs no database.
+
+    Example: topostore flow dem.tif runoff.tif --weights rain.tif
+    """
     from topostore.grid import check_raster_targets
     from topostore.rasters import flow as product
 
     targets = [out] if directions is None else [out, directions]
-    check_raster_targets([dem], *targets, spare=[reference, *options.values()])
+    check_raster_targets([dem], *targets, spare=[reference, weights, *options.values()])
     ends = _coordinates(outlet, reference)
     with stages() as progress:
         field = product.flow(
@@ -69,6 +76,7 @@ def flow(
             method,
             deviation=deviation,  # type: ignore[arg-type]
             weight=weight,
+            weights=weights,
             curvature_threshold=curvature_threshold,
             progress=progress,
             **options,

@@ -14,6 +14,7 @@ from topostore.errors import InputError
 from topostore.files import FilePath, Inputs
 from topostore.notebook import basins_html
 from topostore.products import own_basins
+from topostore.products.gauge_stats import StatsColumns
 from topostore.progress import Progress, report_count, silent
 from topostore.quantities import UNITS
 from topostore.spelling import spells_notes
@@ -95,10 +96,16 @@ def basins_at(
     is_region: bool = False,
     source: object = None,
     split: bool = False,
+    stats: bool = False,
 ) -> Basins:
     """`source` is what the points were read from."""
-    if split and is_region:
-        raise InputError("--split needs a terrain, not a region. Name one of its units.")
+    if (split or stats) and is_region:
+        flag = "--split" if split else "--stats"
+        raise InputError(f"{flag} needs a terrain, not a region. Name one of its units.")
+    if split and stats:
+        raise InputError(
+            "--stats measures whole basins, and --split cuts them. Ask for each apart."
+        )
     notes, problems = list(points.notes), list(points.problems)
     expected = _expected_areas(points, snapping, notes)
     found: list[tuple[Point, float | None, Any]] = []
@@ -108,6 +115,7 @@ def basins_at(
         reader = Reader(connection, terrain_info(connection, stored, "thalwegs"))
         reader.check_threshold(snapping.min_area)  # it is no one point's fault
         reader = Reader(connection, replace(reader.terrain, name=name))
+        measured = StatsColumns(reader, snapping.min_area) if stats else None
         crs, reported = points.crs, time.monotonic()
         if crs and not reader.terrain.crs:
             crs = None
@@ -123,6 +131,8 @@ def basins_at(
                         [basin] = reader.call(function, place, *snap)
                     else:
                         basin = own_basins.of_shape(reader, point.shape, crs, split, is_region)
+                    if measured:
+                        measured.add(basin)
                 found.append((point, area, basin))
             except InputError as error:
                 problems.append(Problem(point.line, str(error), point.attributes))
@@ -130,8 +140,12 @@ def basins_at(
             if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS:
                 reported, line = time.monotonic(), f"{done:,} of {len(points.points):,} points"
             report_count(progress, "points", done, len(points.points), line)
-        pieces = own_basins.split_apart(reader, [basin for *_, basin in found]) if split else {}
-    rows = Rows(_columns(points.columns, found, snapping, pieces), map_crs(reader.terrain.crs))
+        added = own_basins.split_apart(reader, [basin for *_, basin in found]) if split else {}
+    if measured:
+        added = measured.columns()
+        if shapes := [point for point, *_ in found if point.shape is not None]:
+            notes.append(f"{_lines(shapes)}Only the basin of a point is measured by --stats.")
+    rows = Rows(_columns(points.columns, found, snapping, added), map_crs(reader.terrain.crs))
     notes += _doubts(found, snapping, snapping.min_area or reader.terrain.min_area)
     problems.sort(key=lambda problem: problem.line)
     return Basins(rows, problems, notes, StoredInputs(engine, source))
@@ -185,7 +199,7 @@ def _columns(
         del own["line"]
     own |= {"geom": [basin.geom for basin in basins]} | added
     outlines = np.array(own.pop("geom"), object)
-    taken = [*own, "geom", "fid"]
+    taken = [name.lower() for name in (*own, "geom", "fid")]
     names = [f"point_{name}" if name.lower() in taken else name for name in given]
     theirs = {
         name: [point.attributes[column] for point in points]
@@ -204,6 +218,8 @@ def _may_be_larger(basin: Any) -> bool | None:
 
 
 def _array(values: Any) -> NDArray[Any]:
+    if isinstance(values, np.ma.MaskedArray):
+        return values
     kinds = {type(value) for value in values} - {type(None)}
     if not kinds or not kinds <= {bool, int, float}:
         return np.array([None if value is None else str(value) for value in values], object)

@@ -14,6 +14,7 @@ from topostore.extraction.inputs import read_dem
 from topostore.files import FilePath
 from topostore.grid import Grid, write_raster
 from topostore.grid.dem import Dem
+from topostore.grid.overlay import Overlay
 from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import COL_STEP, CULVERT, NO_DATA, NONE, ROW_STEP
 from topostore.options import Edges
@@ -23,7 +24,7 @@ from topostore.rasters.routing import PRESETS, Deviation, FlowParameters, Routes
 from topostore.spelling import spells_notes
 from topostore.vectors import VectorLike
 
-BYTES_PER_CELL = 40
+BYTES_PER_CELL, _BYTES_FOR_WEIGHTS = 40, 16
 NO_DATA_CODE = 255
 OUTLET_ANGLE = -1
 
@@ -39,6 +40,8 @@ class FlowField:
     area: Array
     """Drainage area in m², the cell's own included; NaN on no data."""
     notes: tuple[str, ...]
+    total: Array | None = None
+    """With weights: the sum of weight × m² over each cell's basin; NaN on no data."""
 
     @property
     def largest_area(self) -> float:
@@ -50,9 +53,12 @@ class FlowField:
         return self._angles() if self.parameters.disperses else self._codes()
 
     def write(self, target: FilePath) -> None:
-        """Write the drainage area as a raster laid out like the DEM."""
+        """Write `area`, or with weights `total`, as a raster laid out like the DEM."""
+        values, unit, description = self.area, "m2", "drainage area"
+        if self.total is not None:
+            values, unit, description = self.total, "weight x m2", "weighted drainage area"
         write_raster(
-            target, self.area, self.grid, unit="m2", description="drainage area", tags=self._tags()
+            target, values, self.grid, unit=unit, description=description, tags=self._tags()
         )
 
     def write_directions(self, target: FilePath) -> None:
@@ -97,6 +103,9 @@ def flow(
     weight: float | None = None,
     curvature_threshold: float | None = None,
     edges: Edges | None = None,
+    weights: Dem | None = None,
+    culverts: VectorLike | None = None,
+    sinks: VectorLike | None = None,
     rivers: VectorLike | None = None,
     walls: VectorLike | None = None,
     transform: Affine | None = None,
@@ -107,7 +116,8 @@ def flow(
 
     `method` is d8, dinf, d8-ltd, dinf-ltd or hybrid: a preset of the algorithm of Orlandini and
     Moretti (2009). `deviation`, `weight` (λ) and `curvature_threshold` each override the preset.
-    Water follows the lines `rivers`, and does not cross `walls`.
+    Water may pass through `culverts`, stays in `sinks`, follows `rivers` and does not cross
+    `walls`. `weights` is a raster in any CRS and cell size, which the result's `total` sums.
     `options` are fields of ReadOptions.
     """
     if method not in PRESETS:
@@ -116,12 +126,38 @@ def flow(
     changes = {name: value for name, value in given.items() if value is not None}
     parameters = replace(PRESETS[method], **changes)  # type: ignore[arg-type]
 
-    measured = read_dem(dem, transform, options, BYTES_PER_CELL, progress, rivers, walls)
-    ground = prepare_ground(measured, edges, rivers=rivers, walls=walls)
+    others = culverts, sinks, rivers, walls
+    needed = BYTES_PER_CELL + _BYTES_FOR_WEIGHTS * (weights is not None)
+    measured = read_dem(dem, transform, options, needed, progress, *others)
+    overlay = None
+    if weights is not None:
+        overlay = Overlay(weights, measured.shape, measured.transform, measured.crs)
+        measured = replace(measured, files=(*measured.files, *overlay.files))
+    ground = prepare_ground(measured, edges, *others)
     grid = ground.grid
+    amounts = overlay and _amounts(overlay, grid, ground.notes)
     routes, area = route(ground, parameters, progress)
     notes = ground.notes + void_notes(ground, swallowed(ground, routes.direction, area))
     small = resolution_notes(
         np.fmax.reduce(area, axis=None), math.sqrt(grid.unit_area), "The largest basin"
     )
-    return FlowField(grid, parameters, routes, area[1:-1, 1:-1], (*notes, *small))
+    total = None
+    if amounts is not None:
+        total = routes.accumulate(amounts)[1:-1, 1:-1]
+        total[np.isnan(grid.heights)] = np.nan
+    return FlowField(grid, parameters, routes, area[1:-1, 1:-1], (*notes, *small), total)
+
+
+def _amounts(weights: Overlay, grid: Grid, notes: list[str]) -> Array:
+    """Each cell's weight × m², framed; 0 where it has no weight."""
+    amounts = np.zeros(grid.z.shape)
+    amounts[1:-1, 1:-1] = weights.read_all()
+    amounts[np.isnan(grid.z)] = 0
+    lacking = np.count_nonzero(np.isnan(amounts))
+    if lacking == grid.cell_count:
+        raise weights.missing_the_grid()
+    notes += weights.notes
+    if lacking:
+        notes.append(f"{lacking:,} of {grid.cell_count:,} cells have no weight, and add nothing.")
+    amounts *= grid.cell_area[:, None]
+    return np.nan_to_num(amounts, copy=False)
