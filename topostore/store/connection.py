@@ -23,25 +23,21 @@ from topostore.errors import (
 )
 from topostore.server.private import HOST, PrivateServer, shielded
 from topostore.spelling import from_sql
+from topostore.store.sessions import prepare_sessions
 
 _DRIVER = "postgresql+psycopg"
 _CONNECT_TIMEOUT_SECONDS = 10
 _RECOVERY_SECONDS = 60
 _RECOVERING = "system is (starting up|in recovery|not yet accepting)"
 
-_APPEND_POSTGIS_TO_SEARCH_PATH = """
-SELECT set_config('search_path', concat_ws(', ',
-           nullif(current_setting('search_path'), ''),
-           string_agg(DISTINCT quote_ident(nspname), ', ')), false)
-FROM pg_catalog.pg_extension JOIN pg_catalog.pg_namespace n ON n.oid = extnamespace
-WHERE extname IN ('postgis', 'postgis_raster') AND nspname <> ALL (current_schemas(true))
-HAVING count(*) > 0
-"""
-
 _RETRY = "Nothing was changed; try again."
 _LOST = (
     "Lost the connection to the server",
     "Unfinished work was rolled back. Check that the server runs and has disk space; try again.",
+)
+_TIMED_OUT = (
+    "The server ended the transaction",
+    "It was rolled back. Raise that setting for your role, or ask for less at once.",
 )
 
 # By SQLSTATE or its class: the error to raise, a heading, and the remedy if the server gives none.
@@ -56,6 +52,8 @@ _MEANINGS: dict[str, tuple[type[TopostoreError], str, str]] = {
     "42P07": (ConflictError, "A name that topostore needs is taken", "Rename that and try again."),
     "22P05": (ServerError, "The database's encoding is too narrow", "Use one made with UTF8."),
     "25006": (ServerError, "The connection is read-only", "Connect as a writer, to the primary."),
+    "25P03": (ServerError, *_TIMED_OUT),
+    "25P04": (ServerError, *_TIMED_OUT),
     "42501": (
         ServerError,
         "The database role lacks a right",
@@ -83,9 +81,11 @@ _MEANINGS: dict[str, tuple[type[TopostoreError], str, str]] = {
 
 # A failed connection has no SQLSTATE, only libpq's words.
 _CONNECTION_REMEDIES = {
-    "password": "Check the user name and password in --url or TOPOSTORE_URL.",
+    "password|SASL authentication": "Check the user name and password in --url or TOPOSTORE_URL.",
     "database .* does not exist": "Create the database, or correct its name in the URL.",
     "role .* does not exist|pg_hba|permission denied": "Check the user name and its rights.",
+    "unsupported startup parameter": "A pooler passes no such setting on. Remove it from the URL "
+    "and PGOPTIONS, and set it with ALTER ROLE.",
     "too many|slots": "Close other connections and try again.",
     f"shutting down|{_RECOVERING}": "Try again in a moment.",
     "": "Check that it runs and that --url or TOPOSTORE_URL is right. "
@@ -106,7 +106,7 @@ def chosen_url(url: str | None = None) -> str | None:
 
 
 def open_engine(url: str | Engine | None = None) -> Engine:
-    """A psycopg 3 engine whose sessions find PostGIS in whichever schema it lives."""
+    """A psycopg 3 engine whose sessions find PostGIS in any schema, and suit any pooler."""
     if not isinstance(url, Engine):
         private = None if chosen_url(url) else PrivateServer()
         address = shielded(private.start()) if private else server_url(url)
@@ -117,8 +117,7 @@ def open_engine(url: str | Engine | None = None) -> Engine:
         engine = url
     else:
         engine = _new_engine(url.url.set(drivername=_DRIVER))
-    if not event.contains(engine, "checkout", _find_postgis):
-        event.listen(engine, "checkout", _find_postgis)
+    prepare_sessions(engine)
     return engine
 
 
@@ -198,13 +197,6 @@ def _connect_patiently(
             private.start()  # On a full disk it gives up, and needs its reserve to try again.
         was_recovering |= is_recovering
         time.sleep(0.1)
-
-
-def _find_postgis(connection: psycopg.Connection[Any], record: Any, proxy: Any) -> None:
-    if not record.info.get("topostore_search_path"):
-        connection.execute(_APPEND_POSTGIS_TO_SEARCH_PATH)
-        connection.commit()
-        record.info["topostore_search_path"] = True
 
 
 def _translate(error: psycopg.Error) -> TopostoreError | None:

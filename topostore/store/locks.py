@@ -55,6 +55,8 @@ def allow_long_work(connection: Connection) -> None:
         "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;"
         "SET LOCAL idle_in_transaction_session_timeout = 0"
     )
+    if connection.info.server_version >= 170000:
+        connection.execute("SET LOCAL transaction_timeout = 0")
 
 
 def claim(connection: Connection, schema: str) -> None:

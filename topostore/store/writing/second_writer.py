@@ -12,6 +12,7 @@ from psycopg.sql import SQL, Identifier
 from sqlalchemy import Engine
 
 from topostore.store import locks
+from topostore.store.sessions import has_pooler
 from topostore.store.terrains import Connection
 
 MIN_CELLS = 2_000_000  # Below this, it saves less than a new server process takes to start.
@@ -25,10 +26,13 @@ WHERE nspname ~ '^_topo_load_[0-9]+{SCHEMA_SUFFIX}$' AND pg_has_role(nspowner, '
 
 @contextmanager
 def second_connection(engine: Engine, cells: int) -> Iterator[Connection | None]:
-    """In a transaction of its own. None for a small grid, or if the server allows no more."""
+    """In a transaction of its own. None for a small grid, or if the server allows no more.
+
+    A pooler with none to spare would not refuse it, but wait for the first one to finish.
+    """
     pooled = None
     # An engine that names no database has a `creator`, which may give the first connection again.
-    if cells >= MIN_CELLS and engine.url.database:
+    if cells >= MIN_CELLS and engine.url.database and not has_pooler(engine):
         with suppress(psycopg.OperationalError):
             pooled = engine.pool.recreate().connect()  # The engine's own pool may hold just one.
     if pooled is None:
