@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -17,12 +18,20 @@ from scipy import ndimage
 import topostore
 from topostore.products.sample import sample_grid
 from topostore.server.private import PrivateServer
+from topostore.store.terrains import Connection
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("dem", nargs="?", type=Path, help="default: one made from the sample DEM")
     parser.add_argument("--millions", type=float, default=16, help="cells of the DEM to make")
+    return parser
+
+
+def stored_arguments(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("terrain", help="the name of a stored terrain")
+    parser.add_argument("--url", help="its store; default: that of the commands")
     return parser
 
 
@@ -84,6 +93,13 @@ def seconds(work: Callable[[], object], runs: int = 3, warm_up: bool = True) -> 
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def query_time(connection: Connection, query: str, parameters: Any, runs: int = 3) -> float:
+    """With the rows fetched."""
+    return seconds(
+        lambda: connection.execute(query, parameters, binary=True).fetchall(), runs, runs > 1
+    )
 
 
 def duration(elapsed: float) -> str:

@@ -16,6 +16,7 @@ from benchmarks.harness import (
     duration,
     print_heading,
     print_row,
+    query_time,
     sample_of,
     scratch_store,
     seconds,
@@ -69,13 +70,6 @@ def run(dem: Path) -> None:
             )
 
 
-def _query_time(connection: Connection, query: str, parameters: Any, runs: int = 3) -> float:
-    """With the rows fetched."""
-    return seconds(
-        lambda: connection.execute(query, parameters, binary=True).fetchall(), runs, runs > 1
-    )
-
-
 def _beside_other_ways(
     connection: Connection, terrain: topostore.Terrain, dem: Path, crop: Path
 ) -> None:
@@ -101,12 +95,12 @@ def _beside_other_ways(
 
     name, threshold = terrain.name, _threshold(terrain)
     [(links,)] = connection.execute("SELECT count(*) FROM topo.upstream(%s, 1)", [name])
-    ours = _query_time(connection, "SELECT topo.basin(%s, 1)", [name])
-    union = _query_time(connection, _UNION, [name], 1)
+    ours = query_time(connection, "SELECT topo.basin(%s, 1)", [name])
+    union = query_time(connection, _UNION, [name], 1)
     versus("The largest `basin`", ours, f"`ST_Union` of its {links:,} catchments", union)
     theirs = seconds(lambda: basin(routed, outlet))
     versus("", ours, "pyflwdir's `basins` and rasterio's `shapes`, once routed", theirs)
-    ours = _query_time(connection, "SELECT * FROM topo.thalwegs(%s, %s)", [name, threshold])
+    ours = query_time(connection, "SELECT * FROM topo.thalwegs(%s, %s)", [name, threshold])
     theirs = seconds(lambda: streams(routed))
     versus(f"`thalwegs` at {threshold:,.0f} m²", ours, "pyflwdir's `streams`, once routed", theirs)
     versus("", ours, "pyflwdir, from the DEM", routing + theirs)
@@ -122,7 +116,7 @@ def _networks(connection: Connection, terrain: topostore.Terrain) -> None:
     for function in ("ridges", "subbasins", "horton_table", "profile", "longest_flow_path"):
         is_of_link = function in ("profile", "longest_flow_path")
         parameters = [terrain.name, 1 if is_of_link else threshold]
-        elapsed = _query_time(connection, f"SELECT * FROM topo.{function}(%s, %s)", parameters)
+        elapsed = query_time(connection, f"SELECT * FROM topo.{function}(%s, %s)", parameters)
         subject = "of the largest basin" if is_of_link else f"at {threshold:,.0f} m²"
         print_row(f"`{function}` {subject}", duration(elapsed))
 
@@ -145,7 +139,7 @@ def _compare(
     for label, call in calls.items():
         query = f"SELECT * FROM topo.{call}"
         times = [
-            [_query_time(side, query, one, 1) for side, one in zip(connections, pair, strict=True)]
+            [query_time(side, query, one, 1) for side, one in zip(connections, pair, strict=True)]
             for pair in zip(*places, strict=True)
         ]
         medians, slow = np.percentile(times, [50, 95], axis=0)
