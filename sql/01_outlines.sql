@@ -12,6 +12,39 @@ RETURNS geometry LANGUAGE sql IMMUTABLE STRICT AS $$
     SELECT ST_Multi(ST_Collect(geom)) FROM face WHERE step IN (SELECT step FROM first_step)
 $$;
 
+-- The same for borders of cells, several times faster. Merging keeps their direction, and closes each
+-- ring that meets the rest at one corner at most. Only what is more tangled than that needs faces.
+CREATE OR REPLACE FUNCTION topo._cells_on_right(borders geometry[])
+RETURNS geometry LANGUAGE plpgsql IMMUTABLE STRICT SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    rest geometry := ST_Collect(borders);
+    piece geometry;
+    unclosed geometry[];
+    shells geometry[] := '{}';
+    holes geometry[] := '{}';
+BEGIN
+    WHILE rest IS NOT NULL LOOP
+        rest := ST_LineMerge(rest);
+        unclosed := '{}';
+        FOR piece IN SELECT geom FROM ST_Dump(rest) LOOP
+            IF NOT ST_IsClosed(piece) THEN
+                unclosed := array_append(unclosed, piece);
+            ELSIF ST_IsPolygonCW(ST_MakePolygon(piece)) THEN
+                shells := array_append(shells, ST_MakePolygon(piece));
+            ELSE
+                holes := array_append(holes, piece);
+            END IF;
+        END LOOP;
+        IF cardinality(unclosed) = ST_NumGeometries(rest) THEN
+            RETURN topo._area_on_right(borders);
+        END IF;
+        rest := ST_Collect(unclosed);
+    END LOOP;
+    RETURN CASE WHEN cardinality(holes) = 0 THEN ST_Collect(shells)
+                WHEN cardinality(shells) = 1 THEN ST_Multi(ST_MakePolygon(ST_ExteriorRing(shells[1]), holes))
+                ELSE topo._area_on_right(borders) END;
+END $$;
+
 -- As points (low_id, high_id), the borders with exactly one side in a range of ids fill two boxes.
 CREATE OR REPLACE FUNCTION topo._bounds(low_id integer, high_id integer, first integer, last integer)
 RETURNS boolean LANGUAGE sql IMMUTABLE AS $$

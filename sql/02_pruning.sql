@@ -8,56 +8,49 @@ $$;
 COMMENT ON FUNCTION topo.strahler IS
     'One row''s Strahler order in the network pruned at min_area; 0 below the threshold.';
 
--- Joins the links that a pruning keeps into reaches. A reach is the kept links from `id` to
--- `top_id`, and is number `rank` in order of id. `heads` counts the reaches above it that have
--- none above them.
-CREATE OR REPLACE FUNCTION topo._reaches(ids integer[], parent_ids integer[], last_ids integer[])
-RETURNS TABLE (rank integer, id integer, top_id integer, parent_rank integer, parent_id integer,
-               heads integer)
-LANGUAGE sql IMMUTABLE AS $$
-    WITH link AS (
-        SELECT *, parent_id IS NULL OR count(*) OVER (PARTITION BY parent_id) > 1 AS is_first
-        FROM unnest(ids, parent_ids, last_ids) AS link (id, parent_id, last_id)
-    ), placed AS (
-        SELECT *, count(*) FILTER (WHERE is_first) OVER (ORDER BY id) AS rank FROM link
-    ), reach AS (
-        SELECT rank, min(id) AS id, max(id) AS top_id, min(parent_id) FILTER (WHERE is_first) AS below,
-               max(last_id) AS last_id, coalesce(lead(min(id)) OVER (ORDER BY rank) > max(last_id), true)
-                   AS is_head
-        FROM placed GROUP BY rank
-    ), sorted AS MATERIALIZED (
-        SELECT array_agg(id ORDER BY id) AS firsts,
-               array_agg(id ORDER BY id) FILTER (WHERE is_head) AS heads
-        FROM reach
-    )
-    SELECT rank::integer, id, top_id, width_bucket(below, (SELECT firsts FROM sorted)),
-           (SELECT firsts FROM sorted)[width_bucket(below, (SELECT firsts FROM sorted))],
-           width_bucket(last_id, (SELECT heads FROM sorted))
-               - width_bucket(id - 1, (SELECT heads FROM sorted))
-    FROM reach
-$$;
-
--- The Horton order of each reach, from arrays in order of rank; a root's parent is 0. At a junction
--- the branch of highest order inherits it. Of equal ones the first does, which has the largest area.
-CREATE OR REPLACE FUNCTION topo._horton(parent_ranks integer[], strahlers integer[])
-RETURNS integer[] LANGUAGE plpgsql IMMUTABLE STRICT AS $$
+-- Joins the links that a pruning keeps, given in order of id, into reaches. A root's parent is 0.
+-- Each array has an element for each reach, whose place there is its rank. A reach is the kept links
+-- from its first to its top, and `heads` counts the reaches above it that have none above them.
+CREATE OR REPLACE FUNCTION topo._reaches(
+    ids integer[], parent_ids integer[], OUT firsts integer[], OUT tops integer[], OUT parent_ranks integer[],
+    OUT strahlers integer[], OUT hortons integer[], OUT heads integer[])
+LANGUAGE plpgsql IMMUTABLE SET plan_cache_mode = force_generic_plan AS $$  -- it reads no table
 DECLARE
-    hortons integer[] := strahlers;
-    mains integer[] := array_fill(0, ARRAY[cardinality(strahlers)]);
+    previous_ids integer[] := 0 || ids[:cardinality(ids) - 1];
+    mains integer[];
     parent integer;
+    rival integer;
 BEGIN
-    FOR rank IN 1 .. cardinality(strahlers) LOOP
+    -- A link follows its parent if it is the first branch. Any other branch shows a junction.
+    SELECT starts, befores[2:] || ids[cardinality(ids)], ARRAY(SELECT width_bucket(unnest(belows), starts))
+    INTO firsts, tops, parent_ranks
+    FROM (SELECT array_agg(id), array_agg(below), array_agg(before)
+          FROM (SELECT unnest(ids), unnest(parent_ids), unnest(previous_ids)) AS link (id, below, before)
+          WHERE below <> before OR below = 0 OR below IN (
+              SELECT below FROM (SELECT unnest(parent_ids), unnest(previous_ids)) AS branch (below, before)
+              WHERE below <> before)) AS reach (starts, belows, befores)
+    WHERE starts IS NOT NULL;
+    IF NOT FOUND THEN
+        RETURN;
+    END IF;
+    mains := array_fill(0, ARRAY[cardinality(firsts)]);
+    strahlers := array_fill(1, ARRAY[cardinality(firsts)]);
+    heads := strahlers;
+    -- The main branch has the highest order. Of equal ones it is the first, which has the largest area.
+    FOR rank IN REVERSE cardinality(firsts) .. 1 LOOP
         parent := parent_ranks[rank];
-        IF parent > 0 AND strahlers[rank] > coalesce(strahlers[mains[parent]], -1) THEN
-            mains[parent] := rank;
-        END IF;
+        CONTINUE WHEN parent = 0;
+        rival := strahlers[mains[parent]];
+        heads[parent] := heads[rank] + CASE WHEN rival IS NULL THEN 0 ELSE heads[parent] END;
+        CONTINUE WHEN strahlers[rank] < rival;
+        strahlers[parent] := strahlers[rank] + CASE strahlers[rank] WHEN rival THEN 1 ELSE 0 END;
+        mains[parent] := rank;
     END LOOP;
-    FOR rank IN 1 .. cardinality(strahlers) LOOP
-        IF mains[rank] > 0 THEN
-            hortons[mains[rank]] := hortons[rank];
-        END IF;
+    hortons := strahlers;
+    FOR rank IN 1 .. cardinality(firsts) LOOP
+        CONTINUE WHEN mains[rank] = 0;
+        hortons[mains[rank]] := hortons[rank];
     END LOOP;
-    RETURN hortons;
 END $$;
 
 -- A link from the first vertex whose M reaches the threshold. If that is its last vertex, the
@@ -71,16 +64,28 @@ RETURNS geometry LANGUAGE sql IMMUTABLE AS $$
 $$;
 
 -- A link and its length, cut at its head if that is below the threshold. The planner inlines this.
+-- `scale` is topo._metres_per_unit, which spares it the work of measuring in cells.
 CREATE OR REPLACE FUNCTION topo._pruned_link(
     terrain_id integer, transform double precision[], link geometry, link_length double precision,
-    threshold double precision)
+    threshold double precision, scale double precision DEFAULT NULL)
 RETURNS TABLE (geom geometry, length double precision) LANGUAGE sql STABLE AS $$
-    SELECT link, link_length WHERE ST_M(ST_StartPoint(link)) >= threshold
-    UNION ALL
-    SELECT cut, (SELECT ST_Length(ST_Scale(cells, cell_width, cell_height)) FROM topo.grid_row
-                 WHERE terrain_id = _pruned_link.terrain_id
-                   AND id = floor((ST_YMin(cells) + ST_YMax(cells)) / 2)::integer + 1)
-    FROM (SELECT topo._cut_head(link, threshold) AS cut
-          WHERE ST_M(ST_StartPoint(link)) < threshold OFFSET 0) AS head,
-         topo._to_cells(transform, cut) AS cells
+    SELECT coalesce(cut, link), CASE
+        WHEN cut IS NULL THEN link_length
+        WHEN scale IS NOT NULL THEN ST_Length(cut) * scale
+        ELSE (SELECT ST_Length(ST_Scale(cells, cell_width, cell_height))
+              FROM (SELECT topo._to_cells(transform, cut) OFFSET 0) AS head (cells), topo.grid_row
+              WHERE terrain_id = _pruned_link.terrain_id
+                AND id = floor((ST_YMin(cells) + ST_YMax(cells)) / 2)::integer + 1) END
+    FROM (SELECT CASE WHEN ST_M(ST_StartPoint(link)) < threshold THEN topo._cut_head(link, threshold) END
+          OFFSET 0) AS head (cut)
+$$;
+
+-- The metres in a unit of the map, if that is one number for all places and directions; else NULL.
+CREATE OR REPLACE FUNCTION topo._metres_per_unit(t topo.terrain)
+RETURNS double precision LANGUAGE sql STABLE AS $$
+    SELECT t.cell_width / abs(t.transform[1])
+    WHERE t.transform[2] = 0 AND t.transform[4] = 0
+      AND t.cell_width / abs(t.transform[1]) = t.cell_height / abs(t.transform[5])
+      AND NOT EXISTS (SELECT FROM topo.grid_row WHERE terrain_id = t.id AND id IN (1, t.height)
+                      AND (cell_width, cell_height) <> (t.cell_width, t.cell_height))
 $$;

@@ -43,6 +43,6 @@ END $$;
 CREATE OR REPLACE FUNCTION topo._cell_outline(
     t topo.terrain, rows integer[], firsts integer[], lasts integer[])
 RETURNS geometry LANGUAGE sql IMMUTABLE AS $$
-    SELECT coalesce(topo._area_on_right(topo._cell_borders(t, rows, firsts, lasts)),
+    SELECT coalesce(topo._cells_on_right(topo._cell_borders(t, rows, firsts, lasts)),
                     ST_GeomFromText('MULTIPOLYGON EMPTY', t.srid))
 $$;

@@ -10,31 +10,24 @@ BEGIN
     RETURN link;
 END $$;
 
--- The reaches of the thalweg tree pruned at a threshold, without their lines; or those of one basin.
+-- topo._reaches of the thalweg tree pruned at a threshold; or those of one basin.
 CREATE OR REPLACE FUNCTION topo._thalweg_reaches(
-    terrain_id integer, threshold double precision, first integer DEFAULT 1, last integer DEFAULT 2147483647)
-RETURNS TABLE (id integer, top_id integer, downstream_id integer, strahler integer, horton integer,
-               shreve integer, drainage_area double precision)
+    terrain_id integer, threshold double precision, first integer DEFAULT 1, last integer DEFAULT 2147483647,
+    OUT firsts integer[], OUT tops integer[], OUT parent_ranks integer[], OUT strahlers integer[],
+    OUT hortons integer[], OUT heads integer[])
 LANGUAGE plpgsql STABLE STRICT AS $$
 #variable_conflict use_column
+DECLARE
+    ids integer[];
+    parent_ids integer[];
 BEGIN
-    RETURN QUERY
-    WITH reach AS (
-        SELECT r.*, topo.strahler(lowest.order_breaks, threshold) AS strahler, lowest.drainage_area
-        FROM (SELECT array_agg(id) AS ids, array_agg(last_id) AS last_ids,
-                     array_agg(CASE WHEN id > first THEN downstream_id END) AS parent_ids
-              FROM topo.thalweg
-              WHERE terrain_id = _thalweg_reaches.terrain_id AND drainage_area >= threshold
-                AND id BETWEEN first AND last) AS kept,
-             topo._reaches(ids, parent_ids, last_ids) AS r,
-             LATERAL (SELECT order_breaks, drainage_area FROM topo.thalweg
-                      WHERE terrain_id = _thalweg_reaches.terrain_id AND id = r.id OFFSET 0) AS lowest
-    )
-    SELECT id, top_id, parent_id, strahler,
-           (SELECT topo._horton(array_agg(coalesce(parent_rank, 0) ORDER BY rank),
-                                array_agg(strahler ORDER BY rank)) FROM reach)[rank],
-           heads, drainage_area
-    FROM reach ORDER BY rank;
+    SELECT array_agg(id), array_agg(CASE WHEN downstream_id >= first THEN downstream_id ELSE 0 END)
+    INTO ids, parent_ids
+    FROM (SELECT id, downstream_id FROM topo.thalweg
+          WHERE terrain_id = _thalweg_reaches.terrain_id AND drainage_area >= threshold
+            AND id BETWEEN first AND last
+          ORDER BY id + 0) AS kept;  -- Rows lie in that order, so sorting them is quicker than the index.
+    SELECT * INTO firsts, tops, parent_ranks, strahlers, hortons, heads FROM topo._reaches(ids, parent_ids);
 END $$;
 
 CREATE OR REPLACE FUNCTION topo.thalwegs(terrain text, min_area double precision DEFAULT NULL)
@@ -46,14 +39,22 @@ SET jit = off AS $$
 DECLARE
     t topo.terrain := topo._terrain(terrain, 'thalwegs');
     threshold double precision := topo._threshold(t, min_area);
+    scale double precision := topo._metres_per_unit(t);
+    r record := topo._thalweg_reaches(t.id, threshold);
 BEGIN
     RETURN QUERY
-    SELECT r.id, r.downstream_id, r.strahler, r.horton, r.shreve, r.drainage_area, line.*
-    FROM topo._thalweg_reaches(t.id, threshold) AS r,
-         LATERAL (SELECT sum(part.length), ST_MakeLine(part.geom ORDER BY link.id DESC)
-                  FROM topo.thalweg AS link,
-                       topo._pruned_link(t.id, t.transform, link.geom, link.length, threshold) AS part
-                  WHERE link.terrain_id = t.id AND link.id BETWEEN r.id AND r.top_id) AS line;
+    SELECT r.firsts[rank], r.firsts[r.parent_ranks[rank]], r.strahlers[rank], r.hortons[rank], r.heads[rank],
+           coalesce(lower.drainage_area, top.drainage_area), coalesce(lower.length, 0) + part.length,
+           CASE WHEN lower.lines IS NULL THEN part.geom ELSE ST_MakeLine(array_prepend(part.geom, lower.lines)) END
+    FROM (SELECT id, width_bucket(id, r.firsts) AS rank, drainage_area, length, geom FROM topo.thalweg
+          WHERE terrain_id = t.id AND drainage_area >= threshold ORDER BY id OFFSET 0) AS top,
+         topo._pruned_link(t.id, t.transform, top.geom, top.length, threshold, scale) AS part,
+         LATERAL (SELECT max(drainage_area), sum(length), array_agg(geom)
+                  FROM (SELECT drainage_area, length, geom FROM topo.thalweg
+                        WHERE r.firsts[rank] < top.id  -- which spares most reaches the search
+                          AND terrain_id = t.id AND id BETWEEN r.firsts[rank] AND top.id - 1
+                        ORDER BY id DESC) AS link) AS lower (drainage_area, length, lines)
+    WHERE top.id = r.tops[rank];
 END $$;
 COMMENT ON FUNCTION topo.thalwegs IS
     'The network of cells that drain at least min_area m², one row per reach between junctions.';
@@ -95,7 +96,7 @@ LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT SET plan_cache_mode 
 DECLARE
     link topo.thalweg := topo._thalweg(topo._terrain(terrain, 'thalwegs'), thalweg_id);
 BEGIN
-    RETURN topo._area_on_right(ARRAY(
+    RETURN topo._cells_on_right(ARRAY(
         SELECT CASE WHEN right_id BETWEEN link.id AND link.last_id THEN geom ELSE ST_Reverse(geom) END
         FROM topo.divide
         WHERE terrain_id = link.terrain_id AND topo._bounds(low_id, high_id, link.id, link.last_id)));

@@ -84,7 +84,7 @@ BEGIN
                                            ELSE ST_Reverse(geom) END) AS turned (line)
     WHERE terrain_id = t.id AND first_id <= link.last_id
       AND topo._bounds(low_id, high_id, first_id, link.last_id);
-    geom := topo._area_on_right(others || CASE
+    geom := topo._cells_on_right(others || CASE
         WHEN is_adding THEN topo._cell_borders(t, cells.rows, cells.columns, cells.columns, own)
         ELSE topo._cell_borders(t, cells.rows,  -- a run that ends before it begins is taken away
                                 ARRAY(SELECT unnest(cells.columns) + 1),

@@ -153,12 +153,10 @@ RETURNS TABLE (id integer, local_mean double precision, upstream_mean double pre
 BEGIN
     RETURN QUERY
     WITH kept AS MATERIALIZED (
-        SELECT id, downstream_id, last_id, drainage_area FROM topo.thalweg
+        SELECT id, drainage_area FROM topo.thalweg
         WHERE terrain_id = t.id AND drainage_area >= threshold
     ), reach AS MATERIALIZED (
-        SELECT array_agg(r.id ORDER BY r.id) AS ids
-        FROM (SELECT array_agg(id), array_agg(downstream_id), array_agg(last_id) FROM kept) AS links (a, b, c),
-             topo._reaches(a, b, c) AS r
+        SELECT firsts AS ids FROM topo._thalweg_reaches(t.id, threshold)
     ), part AS (
         SELECT id, id AS kept_id, drainage_area FROM kept
         UNION ALL

@@ -21,24 +21,21 @@ BEGIN
     END IF;
     RETURN QUERY
     WITH kept AS NOT MATERIALIZED (
-        SELECT *, CASE measure WHEN 'dispersal' THEN order_breaks WHEN 'junction' THEN junction_breaks
-                               WHEN 'endorheic' THEN endorheic_breaks END AS breaks
-        FROM topo.ridge
+        SELECT * FROM topo.ridge
         WHERE terrain_id = t.id
           AND CASE measure WHEN 'dispersal' THEN dispersal_area WHEN 'junction' THEN junction_area
                            WHEN 'endorheic' THEN endorheic_area END >= threshold
-    ), reach AS (
-        SELECT r.*, topo.strahler(highest.breaks, threshold) AS strahler, highest.dispersal_area,
-               highest.junction_area, highest.endorheic_area
-        FROM (SELECT array_agg(id) AS ids, array_agg(parent_id) AS parent_ids,
-                     array_agg(last_id) AS last_ids FROM kept) AS links,
-             topo._reaches(ids, parent_ids, last_ids) AS r,
-             LATERAL (SELECT * FROM kept WHERE id = r.id OFFSET 0) AS highest
+    ), tree AS MATERIALIZED (
+        SELECT tree.*
+        FROM (SELECT array_agg(id) AS ids, array_agg(coalesce(parent_id, 0)) AS parent_ids
+              FROM (SELECT id, parent_id FROM kept ORDER BY id) AS sorted) AS links,
+             topo._reaches(ids, parent_ids) AS tree
     )
-    SELECT r.id, r.parent_id, r.strahler, r.dispersal_area, r.junction_area, r.endorheic_area, line.*,
-           (SELECT topo._horton(array_agg(coalesce(parent_rank, 0) ORDER BY rank),
-                                array_agg(strahler ORDER BY rank)) FROM reach)[r.rank]
-    FROM reach AS r,
+    SELECT r.id, r.parent_id, r.strahler, highest.dispersal_area, highest.junction_area, highest.endorheic_area,
+           line.*, r.horton
+    FROM (SELECT unnest(firsts), unnest(tops), firsts[unnest(parent_ranks)], unnest(strahlers), unnest(hortons)
+          FROM tree) AS r (id, top_id, parent_id, strahler, horton),
+         LATERAL (SELECT * FROM kept WHERE id = r.id OFFSET 0) AS highest,
          LATERAL (SELECT sum(part.length), ST_MakeLine(part.geom ORDER BY link.id DESC)
                   FROM kept AS link,
                        topo._pruned_link(t.id, t.transform, link.geom, link.length, cut_at) AS part

@@ -84,7 +84,7 @@ BEGIN
     cells := topo._cells_above(t, seeds.rows, seeds.columns, ARRAY(
         SELECT topo._key(t.width, r, c) FROM unnest(links) AS link, topo._last_cell(t, link)));
     area := topo._cells_area(t, cells.rows) + (SELECT coalesce(sum(drainage_area), 0) FROM unnest(links));
-    geom := coalesce(topo._area_on_right(topo._cell_borders(t, cells.rows, cells.columns, cells.columns, borders)),
+    geom := coalesce(topo._cells_on_right(topo._cell_borders(t, cells.rows, cells.columns, cells.columns, borders)),
                      ST_GeomFromText('MULTIPOLYGON EMPTY', t.srid));
     may_be_larger := CASE WHEN area > 0 THEN topo._sources_beyond(t, geom) <> '{}' ELSE false END;
     RETURN NEXT;

@@ -119,7 +119,7 @@ BEGIN
         downstream_id := piece.below;
         drainage_area := piece.drainage_area;
         area := piece.area;
-        geom := coalesce(topo._area_on_right(far), ST_GeomFromText('MULTIPOLYGON EMPTY', t.srid));
+        geom := coalesce(topo._cells_on_right(far), ST_GeomFromText('MULTIPOLYGON EMPTY', t.srid));
         RETURN NEXT;
     END LOOP;
 END $$;
