@@ -8,6 +8,9 @@ RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
            AND CASE WHEN is_full THEN level = spill_z AND lake.volume = d.volume
                     ELSE lake.volume <= d.volume * (1 + 1e-9) END) IS NOT TRUE
     UNION ALL
+    SELECT 'only full lakes spill', count(*) FROM topo.flood_lake
+    WHERE terrain_id = t.id AND (spill_volume < 0 OR spill_volume > 0 AND NOT is_full)
+    UNION ALL
     SELECT 'lakes are valid', count(*) FROM topo.flood_lake
     WHERE terrain_id = t.id AND NOT ST_IsValid(geom, 0)
     UNION ALL

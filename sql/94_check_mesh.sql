@@ -5,7 +5,8 @@ RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
         THEN NOT ST_Intersects(geom, ST_SetSRID(ST_MakePoint(x, y), t.srid)) ELSE true END
     UNION ALL
     SELECT 'the elements have the area of the cells',
-           topo._differs(sum(ST_Area(topo._to_cells(t.transform, geom))), t.cell_count)::integer
+           topo._differs(sum(ST_Area(topo._to_cells(t.transform, geom))),
+                         coalesce((t.options #>> '{mesh,clipped_cells}')::bigint, t.cell_count))::integer
     FROM topo.mesh_element WHERE terrain_id = t.id
     UNION ALL
     SELECT 'neighbours list each other', count(*) FROM (

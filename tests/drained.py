@@ -39,9 +39,9 @@ KINDS = {
 class Drained:
     """Cells are framed (row, column), as in `brute_force`."""
 
-    def __init__(self, terrain, grid, culverts=None, sinks=None):
+    def __init__(self, terrain, grid, culverts=None, sinks=None, **lines):
         self.name, self.terrain, self.grid = terrain.name, terrain, grid
-        self.drainage = prepare_ground(grid, None, culverts, sinks).drain()
+        self.drainage = prepare_ground(grid, None, culverts, sinks, **lines).drain()
         self.below = brute_force.receivers(self.drainage.flow)
         self.above = defaultdict(list)
         for cell, receiver in self.below.items():

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import shapely
 
 from tests.drained import KINDS, Drained
 from tests.landscapes import UTM, placed, random_heights
@@ -19,6 +20,22 @@ def bridged(load):
     z[5:8, 6:9] = z[11, 3] = np.nan
     grid = grid_from_array(z, placed(len(z)), UTM, ReadOptions(holes="bridge"))
     return Drained(load(grid, min_area=600), grid)
+
+
+@cache
+def steered(load):
+    """A river and a wall, which lead water out of pit basins elsewhere than at their saddles."""
+    grid = grid_from_array(random_heights(1, (16, 18)), placed(16), UTM)
+    river = shapely.LineString([(500_015, 5_000_025), (500_105, 5_000_085), (500_175, 5_000_095)])
+    wall = shapely.LineString([(500_025, 5_000_125), (500_135, 5_000_135)])
+    return Drained(
+        load(grid, min_area=600, rivers=river, walls=wall), grid, rivers=river, walls=wall
+    )
+
+
+def terrain_of(kind, drained, load):
+    made = {"bridged": bridged, "steered": steered}
+    return made[kind](load) if kind in made else drained(kind)
 
 
 @cache
@@ -49,9 +66,13 @@ def first_streams(d, min_area):
 
 
 def hands(d, min_area):
-    return {
-        cell: filled(d)[cell] - filled(d)[at] for cell, at in first_streams(d, min_area).items()
-    }
+    """Where rivers or walls steer it, water must rise to the greatest height on its way."""
+
+    def level(cell):
+        return max(float(d.grid.z[at]) for at in d.path(cell)) if is_steered else filled(d)[cell]
+
+    is_steered = "river" in d.terrain.row_counts
+    return {cell: level(cell) - level(at) for cell, at in first_streams(d, min_area).items()}
 
 
 def thresholds(d):

@@ -20,10 +20,10 @@ KEYWORDS = {
         re.findall(
             r"\S+",
             """band bounds cell-size chunk-size clip culverts curvature-threshold depression-id dpi
-            expected-area leaves max-area max-depth max-elements max-size max-volume min-area
+            expected-area leaves level max-area max-depth max-elements max-size max-volume min-area
             min-dispersal-area min-endorheic-area min-junction-area min-lake-area min-pond-volume
-            name nodata point points rivers runoff sea-level sinks snap spacing thalweg-id title
-            unit-field url walls weight weights width workers""",
+            name nodata point points rivers runoff sea-level sinks snap spacing stage thalweg-id
+            title unit-field url walls weight weights width workers""",
         ),
         "",
     ),
@@ -33,7 +33,8 @@ KEYWORDS = {
     "edges": "open|closed",
     "flow": "d8-ltd|d8",
     "holes": "outlet|barrier|bridge",
-    "kind": "map|basin|profile|horton|hierarchy|heights|direction|drainage-area|strahler|hand",
+    "kind": "map|basin|profile|horton|hierarchy|heights|direction|drainage-area|strahler|hand"
+    "|inundation|reservoir|storage",
     "layer": "",
     "layers": r"(?:thalwegs|ridges|depressions|surface)(?:,\w+)*",
     "method": "fill|carve|hydrography|nearest",

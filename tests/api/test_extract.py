@@ -28,9 +28,9 @@ def test_the_tables_are_those_that_a_load_stores(tables, full_terrain):
     stored = {name for name in full_terrain.row_counts if not name.startswith(("flood", "mesh"))}
     stored -= {"attached_raster", "attached_tile", "attached_sum"}
     assert set(tables) == stored - {"height_tile", "direction_tile"}
-    for name in tables.keys() - {"grid_row", "coast", "entry", "basin_summary"}:
+    for name in tables.keys() - {"grid_row", "coast", "entry", "basin_summary", "pit_mouth"}:
         assert_same(tables[name], full_terrain.table(name))
-    for name in ("grid_row", "entry", "basin_summary"):
+    for name in ("grid_row", "entry", "basin_summary", "pit_mouth"):
         assert tables[name].equals(full_terrain.table(name))
     assert tables.outline.equals(full_terrain.outline)
     for fact in ("area", "cell_count", "min_area", "crs", "transform"):

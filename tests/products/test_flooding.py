@@ -10,11 +10,13 @@ from tests.data import QUEBEC, shared, slow
 from tests.lakes import DEEP, cascade, nest, random_structures, walled
 from tests.landscapes import random_grid, random_heights
 from topostore.extraction import drainage, pipeline
-from topostore.grid import grid_from_array, read_grid
+from topostore.grid import grid_from_array, memory, read_grid
 from topostore.kernels.flow import Flow
 from topostore.kernels.forest import depth_first
 from topostore.kernels.lattice import NO_DATA, NONE, OUTLET, PIT
-from topostore.products.flooding import _settle, flood
+from topostore.products.flooding import _waters, flood
+from topostore.products.grids import cuts
+from topostore.products.settling import settle
 from topostore.store.reading.products import Hierarchy
 
 AMPLE = 1e6
@@ -78,6 +80,119 @@ def test_water_is_conserved_in_degrees(real_terrain):
     assert_conserved(poured(real_terrain("eno_geographic_10m.tif", layers="depressions"), 0.002))
 
 
+def fill_and_spill(depressions, inflow):
+    """Pour from each leaf, one depression at a time. Returns what overflows from each, net."""
+    held, spilled = dict.fromkeys(depressions, 0.0), dict.fromkeys(depressions, 0.0)
+    children = {id: [d.id for d in depressions.values() if d.parent_id == id] for id in depressions}
+    room = {
+        id: d.volume - sum(depressions[c].volume for c in children[id])
+        for id, d in depressions.items()
+    }
+    full = set()
+    for at, water in inflow.items():
+        while at and water > 0:
+            taken = max(min(water, room[at] - held[at]), 0)
+            held[at], water = held[at] + taken, water - taken
+            if water > 0:
+                full.add(at)
+                spilled[at] += water
+                parent = depressions[at].parent_id
+                merges = parent and full.issuperset(children[parent])
+                at = parent if merges else depressions[at].spills_into_id
+    return spilled
+
+
+@pytest.mark.parametrize("kind", ["smooth", "culverts and sinks", "oblong cells"])
+def test_a_lake_spills_what_pouring_one_by_one_sends_over_its_saddle(kind, drained):
+    terrain = drained(kind).terrain
+    stored = {one.id: one for one in terrain._rows("depressions")}
+    spilling = 0
+    for runoff in (0.01, 0.1, 0.4, 9):
+        inflow = {id: runoff * one.contributing_area for id, one in stored.items() if one.is_leaf}
+        spilled = fill_and_spill(stored, inflow)
+        for lake in poured(terrain, runoff).lakes:
+            own = stored[lake.depression_id]
+            assert lake.fullness == pytest.approx(lake.volume / own.volume)
+            while (
+                lake.is_full
+                and own.parent_id
+                and stored[own.parent_id].spill_z == own.spill_z
+                and spilled[own.parent_id]
+            ):
+                own = stored[own.parent_id]
+            assert lake.spill_volume == pytest.approx(spilled[own.id], abs=1e-6)
+            spilling += lake.spill_volume > 0
+    assert spilling
+
+
+def test_lakes_that_touch_at_their_sill_spill_as_one(load):
+    lakes = poured(load(walled(9, 1, 3, 2, 3, 1, 3, 0)), 10).lakes
+    assert len(lakes) == 3
+    assert lakes["is_full"].all()
+    assert (lakes["spill_volume"] > 0).all()
+
+
+def test_runoff_from_a_raster_goes_to_the_pit_of_each_cell(load, monkeypatch):
+    monkeypatch.setattr(cuts, "SIDE", 7)
+    grid = random_grid(2, (20, 24))
+    terrain = load(grid, "depressions")
+    depths = np.random.default_rng(0).uniform(0, 0.002, grid.shape)
+    depths[:, :9] = np.nan
+    terrain.attach(depths, "storm")
+    result = terrain.flood("storm")
+    volumes = np.nan_to_num(terrain.raster("storm").values) * grid.cell_area[1:-1, None]
+    assert result.runoff_volume == pytest.approx(volumes.sum())
+    assert_conserved(result)
+    pits = terrain.raster("pit-basin").values
+    for lake in result.lakes:
+        assert lake.volume == pytest.approx(volumes[pits == lake.depression_id].sum())
+    assert len(result.lakes) > 3
+    assert "gets no runoff" in result.notes[0]
+    assert terrain.options["flood"] == {"runoff": result.runoff, "raster": "storm"}
+    assert not any(found.breaches for found in terrain.check())
+
+    terrain.attach(depths - 0.001, "losses")
+    with pytest.raises(topostore.InputError, match="cannot be negative"):
+        terrain.flood("losses")
+    with pytest.raises(topostore.InputError, match="The rasters are: storm, losses"):
+        terrain.flood("rain")
+
+
+def test_a_raster_of_classes_is_no_runoff(full_terrain):
+    with pytest.raises(topostore.InputError, match="holds classes"):
+        poured(full_terrain, "cover")
+
+
+@pytest.mark.parametrize("runoff", [0.05, 0.5])
+def test_a_clipped_flood_is_that_part_of_the_whole(runoff, real_terrain, monkeypatch):
+    monkeypatch.setattr(cuts, "SIDE", 200)
+    culverts = shared(QUEBEC.replace(".tif", ".culverts.gpkg"))
+    terrain = real_terrain(QUEBEC, layers="depressions", culverts=culverts)
+    whole = poured(terrain, runoff)
+    for lake in whole.lakes[:3]:
+        clip = shapely.Point(lake.geom.geoms[0].exterior.coords[0]).buffer(9)
+        part = terrain.flood(runoff, clip=clip, store=False)
+        left, top = map(round, ~terrain.transform @ (part.grid.transform @ (0, 0)))
+        expected = whole.depth[top:, left:][: part.grid.shape[0], : part.grid.shape[1]]
+        inside = ~np.isnan(part.depth)
+        assert 0 < inside.sum() < inside.size
+        np.testing.assert_array_equal(part.depth[inside], expected[inside])
+        same = {one.depression_id: one[1:] for one in whole.lakes}
+        assert lake.depression_id in part.lakes["depression_id"]
+        assert all(one[1:] == same[one.depression_id] for one in part.lakes)
+        assert part.outflow_volume == whole.outflow_volume
+
+
+def test_what_is_too_large_asks_for_a_clip(random_terrain, monkeypatch):
+    terrain = random_terrain(0)
+    monkeypatch.setattr(memory, "available_memory", lambda: 1000)
+    for make in (lambda **more: terrain.flood(1, **more), terrain.mesh):
+        with pytest.raises(topostore.LimitError, match="Take a part with clip="):
+            make()
+        with pytest.raises(topostore.LimitError, match="a smaller clip="):
+            make(clip=terrain.outline)
+
+
 def test_a_full_sink_swallows_the_rest(load):
     result = poured(load(walled(9, 5, 8, 2, 4, 0), sinks=shapely.Point(3.5, 1.5)), 10)
     assert sorted(result.lakes["level"]) == [4, 8]
@@ -135,9 +250,12 @@ def rough(source):
 def test_on_richdems_hierarchy_the_lakes_are_richdems(source):
     z = rough(source)
     peer = Richdem(z)
+    grid, theirs = grid_from_array(z, None), peer.hierarchy()
     for runoff in (0.003, 0.03, 0.1, 0.3):
-        ours = _settle(grid_from_array(z, None), peer.hierarchy(), drainage.NO_CULVERTS, runoff)
-        np.testing.assert_allclose(ours.depth, peer.depth(runoff), atol=1e-6)
+        lakes = settle(theirs, runoff * theirs.own_area).lakes
+        ours = _waters(grid, drainage.NO_CULVERTS, theirs.pit[lakes.depression], theirs, lakes)
+        level = np.append(ours.lakes["level"], -np.inf)[ours.labels[1:-1, 1:-1]]
+        np.testing.assert_allclose(np.maximum(level - z, 0), peer.depth(runoff), atol=1e-6)
 
 
 @pytest.mark.parametrize("source", [0, 1, 4, 9, "potholes"])

@@ -14,7 +14,7 @@ from tests.lakes import nest, walled
 from tests.landscapes import UTM, random_grid, random_heights
 from topostore.errors import InputError, LimitError, NotFoundError
 from topostore.products.flooding import flood
-from topostore.products.plots import plot
+from topostore.products.plots import plot, waters
 from topostore.products.sample import sample_grid
 
 KINDS = ("map", "basin", "profile", "horton", "hierarchy")
@@ -178,6 +178,34 @@ def test_the_horton_chart_fits_the_table(sample, query):
     assert points.axes.get_legend().texts[0].get_text() == f"$R_B$ = {ratio:.2f}"
 
 
+def test_lakes_from_the_server_are_those_traced_on_the_grid(random_terrain, monkeypatch):
+    terrain = random_terrain(0)
+    west, south, east, north = terrain.outline.bounds
+    bounds = west, south, (west + east) / 2, (south + north) / 2
+    areas = [patch_area(found(drawn(terrain, bounds=bounds), "lakes")[0])]
+    monkeypatch.setattr(waters, "available_memory", lambda: 0)
+    monkeypatch.setattr(waters, "stored_grid", None)
+    areas.append(patch_area(found(drawn(terrain, bounds=bounds), "lakes")[0]))
+    shores = terrain._rows("bluespots")["geom"]
+    near = shores[shapely.intersects(shapely.envelope(shores), shapely.box(*bounds))]
+    assert areas == [shapely.area(near).sum()] * 2
+
+
+def test_a_flooded_valley_and_its_storage_curve_are_the_functions(random_terrain):
+    terrain = random_terrain(1)
+    water = found(drawn(terrain, "inundation", thalweg_id=2, stage=1.5), "water")[0]
+    assert patch_area(water) == terrain.inundation(2, 1.5).area
+    *dam, z = terrain._rows("upstream", 1)[0].geom.coords[0]
+    water = found(drawn(terrain, "reservoir", point=dam, level=z + 2), "water")[0]
+    assert patch_area(water) == terrain.reservoir(dam, z + 2).area
+    figure = drawn(terrain, "storage", point=dam, level=z + 2)
+    volumes, areas = (found(figure, name)[0].get_xydata() for name in ("volume", "area"))
+    for (volume, level), (area, _) in zip(volumes[::-40], areas[::-40], strict=True):
+        assert (area, volume) == pytest.approx(terrain.reservoir(dam, level)[:2])
+    with pytest.raises(InputError, match="not above the ground"):
+        drawn(terrain, "storage", point=dam, level=z - 1)
+
+
 def bars(figure):
     return sorted(tuple(bar[:, 1]) for bar in found(figure, "depressions")[0].get_segments())
 
@@ -261,6 +289,8 @@ def test_a_failed_write_keeps_the_old_file(random_terrain, tmp_path, monkeypatch
         ({"min_lake_area": np.nan}, InputError, "min_lake_area="),
         ({"bounds": (0, 0, 1, 1)}, InputError, "extent is x 500000"),
         ({"bounds": (1, 0, 0, 1)}, InputError, "least x and y"),
+        ({"kind": "storage"}, InputError, "needs point= and level="),
+        ({"kind": "inundation", "stage": 0}, InputError, "stage= must be a depth"),
         ({"dpi": 2000}, LimitError, "pixels wide"),
         ({"kind": "basin", "snap": 5}, InputError, "point="),
         ({"kind": "basin", "point": (1, 2)}, InputError, "outside the terrain"),

@@ -23,7 +23,7 @@ def with_heights(grid, heights):
 
 
 def depressions(grid):
-    return next(depression_tables(grid, drain(grid).depressions))[1]
+    return next(depression_tables(grid, drain(grid)))[1]
 
 
 @pytest.mark.parametrize("seed", range(12))

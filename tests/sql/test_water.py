@@ -12,12 +12,14 @@ from tests.landscapes import UTM, placed
 from topostore.errors import InputError
 from topostore.grid import grid_from_array
 
-CASES = slow_but([*plain.AWKWARD, "bridged"], "ties", "culverts", "degrees", "four", "bridged")
+CASES = slow_but(
+    [*plain.AWKWARD, "bridged", "steered"], "ties", "culv", "deg", "four", "brid", "st"
+)
 
 
 @pytest.fixture(params=CASES)
 def d(request, drained, load):
-    return plain.bridged(load) if request.param == "bridged" else drained(request.param)
+    return plain.terrain_of(request.param, drained, load)
 
 
 def shows(d, geom, cells):

@@ -7,7 +7,7 @@ from topostore.api.base import TerrainBase
 from topostore.errors import InputError
 from topostore.files import FilePath
 from topostore.progress import Progress, silent
-from topostore.store.reading.queries import as_number, open_reader
+from topostore.store.reading.queries import open_reader
 from topostore.store.terrains import TerrainInfo
 
 if TYPE_CHECKING:
@@ -19,7 +19,13 @@ if TYPE_CHECKING:
     from topostore.products.export import Export
     from topostore.products.flooding import Flood
     from topostore.products.graphs import Structure
+    from topostore.products.grids.raster import Raster
     from topostore.products.mesh.model import Mesh
+    from topostore.vectors import VectorLike
+
+PlotKind = Literal[
+    "map", "basin", "profile", "horton", "hierarchy", "inundation", "reservoir", "storage"
+]
 
 
 class Products(TerrainBase):
@@ -47,10 +53,26 @@ class Products(TerrainBase):
 
         return export(self.engine, self.name, file, min_area, layer)
 
+    def raster(
+        self, kind: str, min_area: float | None = None, clip: "VectorLike | None" = None
+    ) -> "Raster":
+        """A grid on the terrain's cells, with `write`, `values` and `to_xarray`.
+
+        Args:
+            kind: heights, direction, drainage-area, basin, strahler, hand, slope, wetness,
+                flow-length, fill-depth, depression, pit-basin, or an attached raster's name.
+            min_area: For strahler and hand, streams drain at least this, in m². Default: the
+                stored detail. For basin, it gives their subbasins in place of whole basins.
+            clip: Keep the cells in these polygons. Their values are the whole terrain's.
+        """
+        from topostore.products.grids.raster import Raster
+
+        return Raster(self.engine, self.name, kind, min_area, clip)
+
     def plot(
         self,
         file: FilePath | None = None,
-        kind: Literal["map", "basin", "profile", "horton", "hierarchy"] = "map",
+        kind: PlotKind = "map",
         *,
         ax: "Axes | Sequence[Axes] | None" = None,
         **options: Any,
@@ -64,12 +86,26 @@ class Products(TerrainBase):
 
         return plot(self.engine, self.name, file, kind, ax=ax, **options)
 
-    def flood(self, runoff: float, *, store: bool = True, progress: Progress = silent) -> "Flood":
-        """The lakes that `runoff` metres of water leave. `store` keeps them as `flood_lake`."""
+    def flood(
+        self,
+        runoff: float | str,
+        *,
+        store: bool = True,
+        progress: Progress = silent,
+        clip: "VectorLike | None" = None,
+    ) -> "Flood":
+        """The lakes that runoff leaves once it has filled, spilled and merged the depressions.
+
+        Args:
+            runoff: The depth of water on every cell, in m, or an attached raster of such depths.
+            store: Whether to keep the lakes as the layer `flood_lake`.
+            progress: Called with the name of each stage.
+            clip: Give only the depths in these polygons, and the lakes that reach into them.
+                The runoff still falls on the whole terrain.
+        """
         from topostore.products.flooding import flood
 
-        depth = as_number(runoff, "runoff")
-        return flood(self.engine, self.name, depth, store=store, progress=progress)
+        return flood(self.engine, self.name, runoff, clip=clip, store=store, progress=progress)
 
     def store_flood(self, flood: "Flood") -> None:
         """Keep a flood that was made with `store=False` as this terrain's `flood_lake`."""
@@ -97,6 +133,7 @@ class Products(TerrainBase):
         max_elements: int | None = None,
         store: bool = True,
         progress: Progress = silent,
+        clip: "VectorLike | None" = None,
     ) -> "Mesh":
         """Build a Voronoi mesh whose edges follow thalwegs, ridges and the crests round ponds.
 
@@ -114,6 +151,7 @@ class Products(TerrainBase):
             max_elements: Refuse a mesh that would have more. Default: 2,000,000.
             store: Whether to keep it as the terrain's mesh layers.
             progress: Called with the name of each stage.
+            clip: Cover only the cells in these polygons. The defaults then suit their area.
         """
         from topostore.products.mesh.stored import build_mesh
 
@@ -125,7 +163,7 @@ class Products(TerrainBase):
             "min_pond_volume": min_pond_volume,
         }
         sizes = spacing, max_size, max_elements
-        mesh = build_mesh(self.engine, self.name, thresholds, *sizes, progress)
+        mesh = build_mesh(self.engine, self.name, thresholds, *sizes, progress, clip)
         if store:
             self.store_mesh(mesh)
         return mesh

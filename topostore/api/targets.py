@@ -15,7 +15,7 @@ from topostore.store.terrains import StoredInputs
 
 
 def check_target(
-    product: Literal["basins", "export", "flood", "hec-ras", "mesh", "plot"],
+    product: Literal["basins", "export", "flood", "hec-ras", "mesh", "plot", "raster"],
     target: FilePath,
     owner: Store | Terrain | None = None,
     inputs: Iterable[FilePath] = (),
@@ -46,6 +46,10 @@ def check_target(
         from topostore.products.mesh.geopackage import check_geopackage_target
 
         check_geopackage_target(target, spare)
+    elif product == "raster":
+        from topostore.grid.writer import check_raster_targets
+
+        check_raster_targets((), target, spare=spare)
     else:
         from topostore.products.plots import check_plot_target
 

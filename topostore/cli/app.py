@@ -22,6 +22,7 @@ from topostore.cli import (
     load,
     mesh,
     plot,
+    raster,
     serve,
     sql,
     terrains,
@@ -48,6 +49,7 @@ app.command()(attach.attach)
 app.command()(attach.detach)
 app.command(context_settings=basin.SETTINGS)(basin.basin)
 app.command()(export.export)
+app.command()(raster.raster)
 app.command()(plot.plot)
 app.command()(serve.serve)
 app.command()(flow.flow)

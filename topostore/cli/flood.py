@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from topostore.cli.console import Json, Name, Url, flag, print_columns, print_json, stages, tell
+from topostore.cli.measures import measure
+from topostore.errors import InputError
 
 if TYPE_CHECKING:
     from topostore.products.flooding import Flood
@@ -21,7 +23,12 @@ _VOLUMES = {
 def flood(
     name: Name,
     runoff: Annotated[
-        float, typer.Option(metavar="METRES", help="The depth of water that falls on every cell.")
+        str,
+        typer.Option(
+            metavar="DEPTH|RASTER",
+            help="The depth of water on every cell, in m or with a unit, as in 20mm; "
+            "or the name of an attached raster of depths in m.",
+        ),
     ],
     output: Annotated[
         str | None,
@@ -33,13 +40,23 @@ def flood(
             "or the water's depth (.tif, .asc).",
         ),
     ] = None,
+    clip: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Give only the depths in these polygons, and the lakes that reach into them.",
+        ),
+    ] = None,
     store: Annotated[
         bool, flag("--store/--no-store", "Keep the lakes as the layer flood_lake.")
     ] = True,
     as_json: Json = False,
     url: Url = None,
 ) -> None:
-    """Fill, spill and merge: which lakes a depth of runoff leaves, and how high they stand."""
+    """Fill, spill and merge: which lakes a depth of runoff leaves, and how high they stand.
+
+    Example: topostore flood demo --runoff 20mm -o lakes.gpkg
+    """
     from topostore.api.store import connect
     from topostore.api.targets import check_target
 
@@ -48,12 +65,13 @@ def flood(
     terrain = connect(url).terrain(name)
     if output is not None:
         check_target("flood", output, terrain)
-    notes = []
+    depth = runoff if runoff in terrain.attached else _depth(runoff)
     with stages() as progress:
-        result = terrain.flood(runoff, store=False, progress=progress)
+        result = terrain.flood(depth, store=False, progress=progress, clip=clip)
+        notes = list(result.notes)
         if output is not None:
             progress("writing")
-            notes = result.write(output)
+            notes += result.write(output)
         if store:  # not until the file is safe
             progress("storing")
             terrain.store_flood(result)
@@ -61,6 +79,16 @@ def flood(
         tell(f"Note: {note}")
     layer = f"{terrain.layer_schema}.flood_lake" if store else None
     (_print_json if as_json else _print_text)(result, layer)
+
+
+def _depth(text: str) -> float | str:
+    """Text that is like no number goes on, to be refused with the names of the rasters."""
+    try:
+        return measure(text, "length", "runoff")
+    except InputError as error:
+        if text[:1].isalpha():
+            return text
+        raise typer.BadParameter(str(error), param_hint="'--runoff'") from None
 
 
 def _print_json(result: "Flood", layer: str | None) -> None:
@@ -77,9 +105,10 @@ def _print_text(result: "Flood", layer: str | None) -> None:
         for name, label in _VOLUMES.items()
         if (volume := getattr(result, name)) or name != "sink_volume"
     ]
+    where = "of the lakes in the clip" if result.is_clipped else f"{area / result.grid.area:.1%}"
     lines += [
         ("lakes", f"{len(lakes):,}, of which {lakes['is_full'].sum():,} are full"),
-        ("under water", f"{area:,.1f} m² ({area / result.grid.area:.1%})"),
+        ("under water", f"{area:,.1f} m² ({where})"),
     ]
     print_columns([*lines, ("layer", layer)] if layer else lines)
     largest = [
@@ -87,11 +116,12 @@ def _print_text(result: "Flood", layer: str | None) -> None:
             str(lake.depression_id),
             *(f"{metres:,.3f}" for metres in (lake.level, lake.depth)),
             *(f"{size:,.1f}" for size in (lake.area, lake.volume)),
-            "yes" if lake.is_full else "no",
+            "yes" if lake.is_full else f"{min(lake.fullness, 0.99):.0%}",
+            f"{lake.spill_volume:,.1f}",
         )
         for lake in lakes[:_LISTED_LAKES]
     ]
     if largest:
         print()
         heading = ("depression", "level, m", "depth, m", "area, m²", "volume, m³", "full")
-        print_columns([heading, *largest])
+        print_columns([(*heading, "spills, m³"), *largest])

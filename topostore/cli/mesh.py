@@ -54,6 +54,10 @@ def mesh(
         float | None, _size("Their size far from breaklines. Default: 10 spacings.")
     ] = None,
     max_elements: Annotated[int | None, _size("Refuse more. Default: 2,000,000.", "N")] = None,
+    clip: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Cover only the cells in these polygons."),
+    ] = None,
     hec_ras: Annotated[
         str | None, typer.Option(metavar="FOLDER", help="Also write files for HEC-RAS to import.")
     ] = None,
@@ -63,7 +67,10 @@ def mesh(
     as_json: Json = False,
     url: Url = None,
 ) -> None:
-    """Build a Voronoi mesh whose edges follow a terrain's thalwegs and ridges."""
+    """Build a Voronoi mesh whose edges follow a terrain's thalwegs and ridges.
+
+    Example: topostore mesh demo mesh.gpkg --spacing 100
+    """
     from topostore.api.store import connect
     from topostore.api.targets import check_target
 
@@ -76,7 +83,7 @@ def mesh(
         key: context.params[key] for key in context.params if key.startswith(("min_", "max_"))
     }
     with stages() as progress:
-        made = terrain.mesh(spacing=spacing, **options, store=False, progress=progress)
+        made = terrain.mesh(spacing=spacing, **options, store=False, progress=progress, clip=clip)
         progress("writing")
         made.write(out)
         if hec_ras is not None:

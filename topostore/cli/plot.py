@@ -6,7 +6,7 @@ import typer
 
 from topostore.cli.console import Name, Url, tell
 
-_MAPS, _OUTLET, _TREE, _PAGE = "Maps", "Basin and profile", "Hierarchy", "The page"
+_MAPS, _OUTLET, _TREE, _PAGE = "Maps", "An outlet, a reach or a dam", "Hierarchy", "The page"
 
 
 def _option(panel: str, metavar: str, text: str) -> Any:
@@ -19,7 +19,11 @@ def plot(
     file: Annotated[str, typer.Argument(metavar="FILE", help=".png, .jpg, .pdf or .svg.")],
     kind: Annotated[
         str,
-        typer.Option("--kind", metavar="KIND", help="map, basin, profile, horton or hierarchy."),
+        typer.Option(
+            "--kind",
+            metavar="KIND",
+            help="map, basin, profile, horton, hierarchy, inundation, reservoir or storage.",
+        ),
     ] = "map",
     layers: Annotated[
         str | None, _option(_MAPS, "LIST", "Some of thalwegs,ridges,lakes,saddles,flood.")
@@ -38,13 +42,24 @@ def plot(
     thalweg_id: Annotated[
         int | None, _option(_OUTLET, "ID", "The outlet's link. Default: the largest basin's.")
     ] = None,
-    point: Annotated[tuple[float, float] | None, _option(_OUTLET, "X Y", "The outlet.")] = None,
+    point: Annotated[tuple[float, float] | None, _option(_OUTLET, "X Y", "Where it is.")] = None,
     snap: Annotated[
         float | None, _option(_OUTLET, "METRES", "How far the point may move onto a thalweg.")
     ] = None,
     crs: Annotated[
         str | None,
-        typer.Option("--crs", metavar="CRS", help="The point's.", rich_help_panel=_OUTLET),
+        typer.Option(
+            "--crs",
+            metavar="CRS",
+            help="CRS of --point. Default: the terrain's.",
+            rich_help_panel=_OUTLET,
+        ),
+    ] = None,
+    stage: Annotated[
+        float | None, _option(_OUTLET, "METRES", "For inundation: the depth over the stream's bed.")
+    ] = None,
+    level: Annotated[
+        float | None, _option(_OUTLET, "METRES", "For reservoir and storage: the water's height.")
     ] = None,
     depression_id: Annotated[int | None, _option(_TREE, "ID", "Only this one's tree.")] = None,
     leaves: Annotated[int | None, _option(_TREE, "N", "How many to draw. Default: 40.")] = None,
@@ -53,7 +68,10 @@ def plot(
     dpi: Annotated[float | None, _option(_PAGE, "N", "Default: 200.")] = None,
     url: Url = None,
 ) -> None:
-    """Draw a map of a terrain, a basin, a river's profile, Horton's laws or the depressions."""
+    """Draw a map of a terrain, a basin or a flooded valley, or a chart such as a river's profile.
+
+    Example: topostore plot demo map.png
+    """
     from topostore.api.store import connect
 
     others = ("name", "file", "kind", "url")

@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from topostore.extraction.drainage import Depressions
+from topostore.extraction.drainage import Drainage
+from topostore.extraction.gaps import cell_lists
 from topostore.extraction.geometry import cell_centres
 from topostore.grid.model import Grid
+from topostore.kernels.folds import label_changes
 from topostore.kernels.forest import depth_first
 from topostore.kernels.lattice import NONE
 from topostore.kernels.saddles import OUTSIDE
 from topostore.tables.columns import Geometries, TableStream, references, row_ids
 
 
-def depression_tables(grid: Grid, depressions: Depressions) -> TableStream:
+def depression_tables(grid: Grid, drainage: Drainage) -> TableStream:
+    depressions = drainage.depressions
     hierarchy, measures, saddles = depressions.hierarchy, depressions.measures, depressions.saddles
     # What is no depression sorts last, and is cut off.
     numbering = depth_first(hierarchy.parent, np.where(hierarchy.exists, measures.volume, -1.0))
@@ -57,3 +60,10 @@ def depression_tables(grid: Grid, depressions: Depressions) -> TableStream:
         "to_depression_id": references(side_leaf[inner ^ 1]),
         "geom": Geometries("Point", cell_centres(grid, higher)),
     }  # fmt: skip
+
+    mouths = label_changes(*drainage.flow.arrays, drainage.basin.ravel())
+    basins = drainage.basin.take(mouths)
+    leaves = numbering.renumber(np.where(basins == OUTSIDE, NONE, basins)) + 1
+    roots = np.append(0, np.flatnonzero(numbering.parent[:count] == NONE) + 1)
+    outermost = roots[np.searchsorted(roots, leaves, "right") - 1]
+    yield "pit_mouth", cell_lists(grid, mouths, leaf_ids=leaves, outermost_ids=outermost)

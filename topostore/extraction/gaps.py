@@ -70,18 +70,18 @@ def gap_tables(ground: Ground, lost: Swallowed, entries: Array) -> TableStream:
         "geom": cell_polygons(grid, trace_cell_borders(labels), len(area)),
     }  # fmt: skip
     del labels
-    yield "coast", _cell_lists(grid, ground.coast)
+    yield "coast", cell_lists(grid, ground.coast)
     beside = np.full(len(entries), NONE)
     if not ground.is_bridged:
         beside = voids.beside(entries, grid.z.shape[1])
-    yield "entry", _cell_lists(grid, entries, void_ids=ids[beside])
+    yield "entry", cell_lists(grid, entries, void_ids=ids[beside])
 
 
 def _cell_areas(grid: Grid, cells: Array) -> Array:
     return grid.cell_area[cells // grid.z.shape[1]]
 
 
-def _cell_lists(grid: Grid, cells: Array, **more: Array) -> Table:
+def cell_lists(grid: Grid, cells: Array, **more: Array) -> Table:
     """A row for each tile that has any of the cells, under the tile's id."""
     row, col = (index - 1 for index in np.divmod(cells, grid.z.shape[1]))
     tile = tile_ids(grid, cells)

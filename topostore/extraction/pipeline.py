@@ -57,7 +57,7 @@ class Extraction:
         if self.is_unit:
             yield from unit_tables(grid, drainage, culverts)
         if "depressions" in layers:
-            yield from depression_tables(grid, depressions)
+            yield from depression_tables(grid, drainage)
 
         sinks = depressions.sinks
         accumulated = accumulate(flow, grid.weight)

@@ -61,5 +61,8 @@ def clip_window(area: BaseGeometry, layout: Layout) -> Window:
 
 
 def mask_beyond(z: NDArray[np.floating], area: BaseGeometry, layout: Layout) -> None:
-    beyond = geometry_mask([area], layout.shape, layout.transform @ NUDGE)
-    np.copyto(z[1:-1, 1:-1], np.nan, where=beyond)
+    np.copyto(z[1:-1, 1:-1], np.nan, where=beyond_area(area, layout.shape, layout.transform))
+
+
+def beyond_area(area: BaseGeometry, shape: tuple[int, int], transform: Affine) -> NDArray[np.bool_]:
+    return geometry_mask([area], shape, transform @ NUDGE)

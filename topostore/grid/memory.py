@@ -23,15 +23,17 @@ SMALLER = (
 )
 
 
-def check_size(name: str, shape: tuple[int, int], bytes_per_cell: float) -> None:
+def check_size(
+    name: str, shape: tuple[int, int], bytes_per_cell: float, remedy: str = SMALLER
+) -> None:
     cells = (shape[0] + 2) * (shape[1] + 2)
     needed = cells * bytes_per_cell
     size = f"{name} has {shape[0]:,} × {shape[1]:,} cells and needs about {amount(needed)}"
     if cells > MAX_CELLS:
-        raise LimitError(f"{size} of memory; the limit is {MAX_CELLS:,} cells. {SMALLER}.")
+        raise LimitError(f"{size} of memory; the limit is {MAX_CELLS:,} cells. {remedy}.")
     if needed > (available := available_memory()):
         raise LimitError(
-            f"{size} of memory, but {amount(available)} is available. {SMALLER}; "
+            f"{size} of memory, but {amount(available)} is available. {remedy}; "
             "or give it more memory (a container or ulimit -v may be the limit)."
         )
 

@@ -1,11 +1,12 @@
 """Writing rasters laid out like a grid's source, whole or not at all."""
 
 import math
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from os.path import realpath
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rasterio
@@ -21,6 +22,7 @@ from topostore.files import FilePath, Inputs, check_targets, written_whole
 from topostore.grid.encoding import Encoding, axis_unit
 from topostore.grid.formats.datasets import gdal
 from topostore.grid.layout import Turn
+from topostore.grid.memory import check_size
 from topostore.grid.model import Grid
 from topostore.grid.source_raster import strips
 from topostore.input_files import input_paths
@@ -35,6 +37,27 @@ GEOTIFF = {
 ESRI_ASCII = {"driver": "AAIGrid", "significant_digits": 17}
 FORMATS: dict[str, dict[str, Any]] = {".tif": GEOTIFF, ".tiff": GEOTIFF, ".asc": ESRI_ASCII}
 GDAL_UNITS = {"m": "metre", "ft": "foot", "us-ft": "US survey foot"}
+_SPARSE_CELLS = 2**30  # Only programs built on GDAL read a file that leaves out empty blocks.
+_CACHE_BYTES = 64 * 2**20
+
+
+class Band(NamedTuple):
+    """All of a raster but its cells."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    transform: Affine
+    crs: CRS | None
+    nodata: float | None
+    about: Mapping[str, Any]
+    """Its units, descriptions, scales and offsets, under rasterio's names."""
+    tags: Mapping[str, str]
+
+
+class Block(NamedTuple):
+    top: int
+    left: int
+    cells: NDArray[Any]
 
 
 def check_raster_targets(sources: Inputs, *targets: FilePath, spare: Inputs = ()) -> None:
@@ -74,7 +97,7 @@ def write_raster(
     values = _bare(values, like, transform)
     values = values.view(np.uint8) if values.dtype == bool else values
     if nodata is None:
-        nodata = _default_nodata(values.dtype, target)
+        nodata = default_nodata(values.dtype, target)
     stored = values.copy()
     if transform is None:
         stored[np.isnan(like.heights)] = nodata
@@ -123,7 +146,7 @@ def _bare(values: NDArray[Any], like: Grid, transform: Affine | None) -> NDArray
     return values.reshape(like.z.shape)[1:-1, 1:-1]
 
 
-def _default_nodata(dtype: np.dtype[Any], target: FilePath) -> float:
+def default_nodata(dtype: np.dtype[Any], target: FilePath = "") -> float:
     if dtype.kind == "f":
         # Few readers of ESRI ASCII understand NaN.
         return -99999 if Path(target).suffix.lower() == ".asc" else math.nan
@@ -142,7 +165,7 @@ def _candidates(source: Encoding, has_gaps: bool, target: FilePath) -> Iterator[
             yield encoding
         elif not has_gaps:
             yield replace(encoding, nodata=None)
-        yield replace(encoding, nodata=_default_nodata(encoding.dtype, target))
+        yield replace(encoding, nodata=default_nodata(encoding.dtype, target))
     yield Encoding(np.dtype("f8"), math.nan, unit=source.unit)
 
 
@@ -189,48 +212,73 @@ def _write(
     if transform is None:
         transform = like.profile.get("transform", like.transform)
         stored = stored[like.profile["turn"].view] if like.profile else stored
+    if _is_ascii(target):
+        stored, transform = _for_esri_ascii(stored, transform)
+    # Whole rows of GeoTIFF blocks, so that each block is compressed once.
+    rows = (Block(top, 0, stored[top : top + 256]) for top in range(0, len(stored), 256))
+    header = Band(stored.shape, stored.dtype, transform, crs, nodata, band, tags or {})
+    write_blocks(target, header, rows, spare)
+
+
+def write_blocks(target: FilePath, band: Band, blocks: Iterable[Block], spare: Inputs) -> None:
+    """Write the blocks as they come. Cells that are in none have no data."""
+    height, width = band.shape
     profile = FORMATS[Path(target).suffix.lower()] | {
-        "height": stored.shape[0],
-        "width": stored.shape[1],
+        "height": height,
+        "width": width,
         "count": 1,
-        "dtype": stored.dtype,
-        "crs": crs.to_wkt() if crs else None,
-        "transform": transform,
-        "nodata": nodata,
+        "dtype": band.dtype,
+        "crs": band.crs.to_wkt() if band.crs else None,
+        "transform": band.transform,
+        "nodata": band.nodata,
     }
-    if profile["driver"] == "AAIGrid":
-        stored, profile["transform"] = _for_esri_ascii(target, stored, transform)
-    with written_whole(target, spare=spare) as scratch, gdal():
+    if _is_ascii(target):
+        _refuse_rotation(target, band.transform)
+        check_size(str(target), (height, width), band.dtype.itemsize, "End the name in .tif")
+    elif height * width > _SPARSE_CELLS:
+        profile |= {"sparse_ok": True, "bigtiff": "yes"}
+    small_cache = rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES)
+    with written_whole(target, spare=spare) as scratch, gdal(), small_cache:
         try:
+            digests = []
             with rasterio.open(scratch.absolute(), "w", **profile) as dataset:
-                for name, value in band.items():
+                for name, value in band.about.items():
                     if value is not None:
                         setattr(dataset, name, (value,))
-                dataset.update_tags(**(tags or {}))
-                for window, strip in _windows(stored):
-                    dataset.write(strip, 1, window=window)
-            _verify(scratch, stored)
+                dataset.update_tags(**band.tags)
+                for top, left, cells in blocks:
+                    window = Window(left, top, cells.shape[1], len(cells))
+                    dataset.write(cells, 1, window=window)
+                    digests.append((window, _digest(cells)))
+            _verify(scratch, band.dtype, digests)
         except (RasterioError, CPLE_BaseError, SystemError) as error:
             raise OSError("the write failed; the disk may be full") from error
 
 
-def _for_esri_ascii(target: FilePath, stored: NDArray[Any], t: Affine) -> tuple[NDArray, Affine]:
+def _is_ascii(target: FilePath) -> bool:
+    return FORMATS[Path(target).suffix.lower()] is ESRI_ASCII
+
+
+def _refuse_rotation(target: FilePath, t: Affine) -> None:
     if t.b or t.d:
         raise InputError(f"Cannot write {target}: ESRI ASCII holds no rotated grid. Use .tif.")
+
+
+def _for_esri_ascii(stored: NDArray[Any], t: Affine) -> tuple[NDArray, Affine]:
     turn = Turn.of(t)
     return stored[turn.view], turn.apply(t, (stored.shape[0], stored.shape[1]))
 
 
-def _windows(stored: NDArray[Any]) -> Iterator[tuple[Window, NDArray[Any]]]:
-    """Whole rows of GeoTIFF blocks, so that each block is compressed once."""
-    for top in range(0, len(stored), 256):
-        strip = stored[top : top + 256]
-        yield Window(0, top, strip.shape[1], len(strip)), strip
+def _digest(cells: NDArray[Any]) -> int:
+    """The same for equal values: a file need not keep the sign of a 0 or of a NaN."""
+    if cells.dtype.kind == "f":
+        cells = np.where(np.isnan(cells), np.nan, cells + 0)
+    return zlib.crc32(np.ascontiguousarray(cells).data)
 
 
-def _verify(path: Path, stored: NDArray[Any]) -> None:
+def _verify(path: Path, dtype: np.dtype[Any], digests: list[tuple[Window, int]]) -> None:
     """Read the file back: rasterio does not raise when the last blocks fail to reach the disk."""
     with rasterio.open(path.absolute()) as dataset:
-        for window, strip in _windows(stored):
-            if not np.array_equal(dataset.read(1, window=window), strip, equal_nan=True):
+        for window, digest in digests:
+            if _digest(dataset.read(1, window=window).astype(dtype, copy=False)) != digest:
                 raise RasterioError("The file differs from what was written.")

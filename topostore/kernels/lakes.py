@@ -12,12 +12,14 @@ from topostore.kernels.lattice import NONE, neighbour_steps
 
 
 @kernel
-def pour(parent: Array, last: Array, onward: Array, room: Array, inflow: Array) -> Array:
-    """The water that each depression holds above its children. Near-linear time.
+def pour(
+    parent: Array, last: Array, onward: Array, room: Array, inflow: Array
+) -> tuple[Array, Array]:
+    """The water that each depression holds above its children, and whether it has filled.
 
     `room` is what it can hold there, and `onward` is where it overflows: a leaf, or one of the
     entries that follow the depressions in `room`, whose room is infinite. A depression whose
-    sibling is full overflows into their parent.
+    sibling is full overflows into their parent. Near-linear time.
     """
     held = np.zeros(len(room))
     first_open = np.arange(len(room))
@@ -37,7 +39,7 @@ def pour(parent: Array, last: Array, onward: Array, room: Array, inflow: Array) 
                 sibling = last[node] + 1 if node == above + 1 else above + 1
                 if first_open[sibling] != sibling:
                     first_open[node] = above
-    return held
+    return held, first_open != np.arange(len(room))
 
 
 @inlined

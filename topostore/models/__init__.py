@@ -1,7 +1,7 @@
 """SQLAlchemy models of the tables in `topo`, for reading. The columns' comments describe them."""
 
 from topostore.models.base import Base
-from topostore.models.depressions import Depression, FloodLake, Saddle
+from topostore.models.depressions import Depression, FloodLake, PitMouth, Saddle
 from topostore.models.mesh import MeshBreakline, MeshElement
 from topostore.models.ridges import DispersalBorder, Ridge, RidgeNode
 from topostore.models.surface import (
@@ -69,6 +69,7 @@ __all__ = [
     "MeshBreakline",
     "MeshElement",
     "OverviewTile",
+    "PitMouth",
     "Puddle",
     "Ridge",
     "RidgeNode",

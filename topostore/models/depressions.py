@@ -3,7 +3,7 @@
 from sqlalchemy import BigInteger
 from sqlalchemy.orm import Mapped, mapped_column
 
-from topostore.models.base import Feature, Subtree, referred_by, refers_to
+from topostore.models.base import Feature, Part, Subtree, referred_by, refers_to
 
 
 class Depression(Subtree):
@@ -45,6 +45,15 @@ class Saddle(Feature):
     to_depression: Mapped[Depression | None] = refers_to("Saddle", "to_depression_id", "Depression")
 
 
+class PitMouth(Part):
+    __tablename__ = "pit_mouth"
+
+    rows: Mapped[list[int]]
+    columns: Mapped[list[int]]
+    leaf_ids: Mapped[list[int]]
+    outermost_ids: Mapped[list[int]]
+
+
 class FloodLake(Feature):
     __tablename__ = "flood_lake"
     _shown = ("level", "volume")
@@ -55,5 +64,7 @@ class FloodLake(Feature):
     area: Mapped[float]
     volume: Mapped[float]
     is_full: Mapped[bool]
+    fullness: Mapped[float | None]
+    spill_volume: Mapped[float | None]
 
     depression: Mapped[Depression] = refers_to("FloodLake", "depression_id", "Depression")

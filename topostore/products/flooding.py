@@ -1,8 +1,10 @@
 """The lakes that a depth of runoff leaves in a stored terrain's depressions."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Engine
@@ -15,15 +17,23 @@ from topostore.grid import Grid, write_raster
 from topostore.grid.writer import FORMATS as RASTER_FORMATS
 from topostore.grid.writer import check_raster_targets
 from topostore.kernels.compiled import Array
-from topostore.kernels.forest import subtree_sums
-from topostore.kernels.lakes import pour, spread_lakes
+from topostore.kernels.lakes import spread_lakes
 from topostore.kernels.lattice import NONE
+from topostore.products.flood_windows import (
+    BYTES_PER_CELL,
+    ground_of_lakes,
+    lakes_near,
+    raster_inflow,
+)
+from topostore.products.grids.cuts import Cut
+from topostore.products.settling import Lakes, settle
 from topostore.progress import Progress, silent
-from topostore.quantities import warn_of_unit
+from topostore.quantities import unit_hint, warn_of_unit
+from topostore.spelling import spelled
+from topostore.store.reading.attached import Attached, attached_rasters
 from topostore.store.reading.cells import stored_culverts
-from topostore.store.reading.grid import stored_grid
 from topostore.store.reading.products import Hierarchy, stored_hierarchy
-from topostore.store.reading.queries import open_reader
+from topostore.store.reading.queries import Reader, as_number, open_reader
 from topostore.store.terrains import (
     StoredInputs,
     TerrainInfo,
@@ -31,16 +41,19 @@ from topostore.store.terrains import (
 from topostore.store.writing.loader import store_layer
 from topostore.tables.columns import Geometries, Table, row_ids
 from topostore.tables.rows import Rows
+from topostore.vectors import VectorLike
 from topostore.vectors.writer import VECTOR_FORMATS, check_vector_target, write_rows
-
-BYTES_PER_CELL = 24
 
 
 @dataclass(frozen=True, repr=False)
 class Flood:
-    """Where the water rests. The runoff's volume is the sum of the three others, in m³."""
+    """Where the water rests. The runoff's volume is the sum of the three others, in m³.
+
+    The volumes are the whole terrain's, even if a clip cuts the lakes and the grid to a part.
+    """
 
     runoff: float
+    """Its depth in m; of a raster, the mean."""
     runoff_volume: float
     stored_volume: float
     outflow_volume: float
@@ -55,6 +68,14 @@ class Flood:
     outlines: Geometries
     _inputs: Inputs = field(default=(), compare=False)
     _terrain: TerrainInfo | None = field(default=None, compare=False)
+    raster: str | None = None
+    """The attached raster that gave the runoff."""
+    is_clipped: bool = False
+    _notes: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(map(spelled, self._notes))
 
     @property
     def depth(self) -> Array:
@@ -91,27 +112,57 @@ class Flood:
 
 
 def flood(
-    engine: Engine, name: str, runoff: float, *, store: bool = True, progress: Progress = silent
+    engine: Engine,
+    name: str,
+    runoff: float | str,
+    *,
+    clip: VectorLike | None = None,
+    store: bool = True,
+    progress: Progress = silent,
 ) -> Flood:
-    """Let `runoff` metres of water on every cell fill, spill and merge the depressions.
-
-    With `store`, the lakes replace the terrain's `flood_lake` layer.
-    """
-    if not 0 <= runoff < math.inf:
-        raise InputError(f"--runoff must be a depth of 0 m or more, not {runoff}.")
-    warn_of_unit("runoff", runoff)
+    """Let the runoff on every cell fill, spill and merge the depressions. See `Terrain.flood`."""
     progress("reading")
     with open_reader(engine, name, "depressions") as reader:
         connection, info = reader.connection, reader.terrain
-        hierarchy, culverts = stored_hierarchy(connection, info), stored_culverts(connection, info)
-        grid = stored_grid(connection, info, BYTES_PER_CELL)
-    progress("filling, spilling and merging")
-    result = _settle(grid, hierarchy, culverts, float(runoff))
-    result = replace(result, _inputs=StoredInputs(engine), _terrain=info)
+        source, cut = _runoff(reader, runoff), Cut.of(reader, clip)
+        grid, hierarchy = cut.read_grid(reader, BYTES_PER_CELL), stored_hierarchy(connection, info)
+        depth, inflow, past_all_pits = _inflow(reader, hierarchy, source)
+        progress("filling, spilling and merging")
+        lakes, outflow, swallowed = settle(hierarchy, inflow)
+        if clip is None:
+            culverts, pits = stored_culverts(connection, info), hierarchy.pit[lakes.depression]
+            waters = _waters(grid, culverts, pits, hierarchy, lakes)
+        else:
+            waters = _clipped_waters(reader, cut, grid, hierarchy, lakes)
+    raster = source if isinstance(source, Attached) else None
+    if raster is None:
+        warn_of_unit("runoff", depth)
+    result = Flood(
+        depth,
+        runoff_volume=depth * info.area,
+        stored_volume=float(lakes.volume.sum()),
+        outflow_volume=past_all_pits + outflow,
+        sink_volume=swallowed,
+        grid=grid,
+        **waters._asdict(),
+        _inputs=StoredInputs(engine),
+        _terrain=info,
+        raster=raster.name if raster else None,
+        is_clipped=clip is not None,
+        _notes=(*cut.notes, *(_raster_notes(raster, depth) if raster else ())),
+    )
     if store:
         progress("storing")
         store_flood(engine, info, result)
     return result
+
+
+def _raster_notes(raster: Attached, mean: float) -> Iterator[str]:
+    if raster.coverage < 1 - 1e-9:
+        share = f"{100 * (1 - raster.coverage):.3g} %"
+        yield f"{raster.name!r} has no value on {share} of the terrain, which gets no runoff."
+    if unit_hint("runoff", mean):
+        yield f"{raster.name!r} is taken as metres of water, and its mean is {mean:,.1f}."
 
 
 def check_flood_target(target: FilePath, dem: Inputs, spare: Inputs) -> None:
@@ -130,63 +181,82 @@ def check_flood_target(target: FilePath, dem: Inputs, spare: Inputs) -> None:
 
 def store_flood(engine: Engine, terrain: TerrainInfo, result: Flood) -> None:
     lakes: Table = {**result.lakes.arrays, "geom": result.outlines}
+    options: dict[str, Any] = {"runoff": result.runoff}
+    options |= {"raster": result.raster} if result.raster else {}
+    options |= {"is_clipped": True} if result.is_clipped else {}
     tables = iter([("flood_lake", lakes)])
-    store_layer(engine, terrain, "flood", tables, {"runoff": result.runoff})
+    store_layer(engine, terrain, "flood", tables, options)
 
 
-def _settle(grid: Grid, hierarchy: Hierarchy, culverts: Array, runoff: float) -> Flood:
-    parent, spill_z, count = hierarchy.parent, hierarchy.spill_z, len(hierarchy.parent)
-    room = _room(hierarchy)
-    outside, underground = count, count + 1
-    onward = np.where(hierarchy.spills_into == NONE, outside, hierarchy.spills_into)
-    onward[hierarchy.is_sink] = underground
-    inflow = runoff * hierarchy.own_area
-    water = pour(parent, hierarchy.last, onward, np.append(room, [np.inf, np.inf]), inflow)
+def _runoff(reader: Reader, runoff: float | str) -> float | Attached:
+    """A depth in m, or the attached raster of that name."""
+    rasters = {one.name: one for one in attached_rasters(reader.connection, reader.terrain)}
+    if isinstance(runoff, str) and runoff in rasters:
+        return rasters[runoff]
+    try:
+        depth = as_number(runoff, "runoff")
+    except InputError:
+        raise InputError(
+            f"--runoff must be a depth in m or an attached raster's name, not {runoff!r}. "
+            + (f"The rasters are: {', '.join(rasters)}." if rasters else "No raster is attached.")
+        ) from None
+    if not 0 <= depth < math.inf:
+        raise InputError(f"--runoff must be a depth of 0 m or more, not {runoff}.")
+    return depth
 
-    held = water[:count]
-    wet = _outermost(np.flatnonzero(held > 0), hierarchy.last)
-    is_full = held[wet] >= room[wet]
-    volume = np.where(is_full, hierarchy.volume[wet], subtree_sums(parent, held)[wet])
-    order = np.argsort(-volume, kind="stable")
-    wet, is_full, volume = wet[order], is_full[order], volume[order]
-    pits, asked = hierarchy.pit[wet], np.where(is_full, np.inf, volume)
-    labels, level, area = spread_lakes(grid.z, grid.cell_area, culverts, pits, spill_z[wet], asked)
-    outlines = cell_polygons(grid, trace_cell_borders(labels), len(wet))
-    lakes = {
-        "id": row_ids(len(wet)),
-        "depression_id": (wet + 1).astype(np.int32),
+
+def _inflow(
+    reader: Reader, hierarchy: Hierarchy, runoff: float | Attached
+) -> tuple[float, Array, float]:
+    """The mean depth, the m³ that drain straight to each depression, and those that meet none."""
+    area = reader.terrain.area
+    if isinstance(runoff, Attached):
+        inflow = raster_inflow(reader, runoff)
+        return float(inflow.sum()) / area, inflow[1:], float(inflow[0])
+    past_all_pits = runoff * max(area - float(hierarchy.own_area.sum()), 0)
+    return runoff, runoff * hierarchy.own_area, past_all_pits
+
+
+class _Waters(NamedTuple):
+    lakes: Rows
+    labels: Array
+    outlines: Geometries
+
+
+def _clipped_waters(
+    reader: Reader, cut: Cut, grid: Grid, hierarchy: Hierarchy, lakes: Lakes
+) -> _Waters:
+    """The lakes that wet a cell of `grid`, whole, with labels on that grid."""
+    lakes = lakes_near(reader, cut, hierarchy, lakes)
+    pits, spill_z = hierarchy.pit[lakes.depression], hierarchy.spill_z[lakes.depression]
+    window, around, culverts, pits = ground_of_lakes(reader, cut, pits, spill_z)
+
+    def spread(chosen: Array) -> _Waters:
+        waters = _waters(around, culverts, pits[chosen], hierarchy, lakes.only(chosen))
+        labels = waters.labels[cut.box.grown(1).within(window.grown(1))]
+        return waters._replace(labels=np.where(np.isnan(grid.z), NONE, labels))
+
+    return spread(np.setdiff1d(spread(np.arange(len(pits))).labels, NONE))
+
+
+def _waters(
+    grid: Grid, culverts: Array, pits: Array, hierarchy: Hierarchy, lakes: Lakes
+) -> _Waters:
+    """`pits` are the cells of the lakes' lowest pits."""
+    spill_z, count = hierarchy.spill_z[lakes.depression], len(pits)
+    asked = np.where(lakes.is_full, np.inf, lakes.volume)
+    labels, level, area = spread_lakes(grid.z, grid.cell_area, culverts, pits, spill_z, asked)
+    outlines = cell_polygons(grid, trace_cell_borders(labels), count)
+    columns = {
+        "id": row_ids(count),
+        "depression_id": (lakes.depression + 1).astype(np.int32),
         "level": level,
         "depth": level - grid.z.ravel()[pits],
         "area": area,
-        "volume": volume,
-        "is_full": is_full,
-        "geom": outlines.to_numpy() if len(wet) else np.empty(0, object),
+        "volume": lakes.volume,
+        "is_full": lakes.is_full,
+        "geom": outlines.to_numpy() if count else np.empty(0, object),
+        "fullness": np.minimum(lakes.volume / hierarchy.volume[lakes.depression], 1),
+        "spill_volume": lakes.spill_volume,
     }
-    past_all_pits = runoff * max(grid.area - float(hierarchy.own_area.sum()), 0)
-    return Flood(
-        runoff,
-        runoff_volume=runoff * grid.area,
-        stored_volume=float(volume.sum()),
-        outflow_volume=past_all_pits + float(water[outside]),
-        sink_volume=float(water[underground]),
-        lakes=Rows(lakes, grid.crs and horizontal(grid.crs)),
-        grid=grid,
-        labels=labels,
-        outlines=outlines,
-    )
-
-
-def _room(hierarchy: Hierarchy) -> Array:
-    """What each depression holds above its children."""
-    nested = np.flatnonzero(hierarchy.parent != NONE)
-    parent, volume, spill_z = hierarchy.parent[nested], hierarchy.volume, hierarchy.spill_z
-    room = np.maximum(volume - np.bincount(parent, volume[nested], len(volume)), 0)
-    # Rounding must leave no room in a parent that spills at its children's sill.
-    room[parent[spill_z[parent] == spill_z[nested]]] = 0
-    return room
-
-
-def _outermost(nodes: Array, last: Array) -> Array:
-    """Those of the sorted `nodes` that lie in no other of them."""
-    covered = np.maximum.accumulate(np.append(NONE, last[nodes]))[:-1]
-    return nodes[nodes > covered]
+    return _Waters(Rows(columns, grid.crs and horizontal(grid.crs)), labels, outlines)

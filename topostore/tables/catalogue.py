@@ -163,6 +163,7 @@ _TABLES = (
     StoredTable("grid_row", "relief", internal=True),
     StoredTable("coast", "relief", internal=True),
     StoredTable("entry", "relief", internal=True),
+    StoredTable("pit_mouth", "relief", internal=True),
     StoredTable("fill_tile", "relief", "raster", internal=True),
     StoredTable("attached_raster", "relief", internal=True),
     StoredTable("attached_tile", "relief", "raster", internal=True),

@@ -136,3 +136,18 @@ def test_refusals_come_before_the_work(terrain, options, error, message):
     with pytest.raises(error, match=message):
         terrain.mesh(**options, progress=stages.append)
     assert set(stages) <= {"reading"}
+
+
+def test_a_clipped_mesh_covers_its_cells_and_follows_the_terrains_lines(load):
+    terrain = load(random_grid(1, (60, 60)), min_area=500)
+    clip = terrain.outline.centroid.buffer(170)
+    mesh = terrain.mesh(3000, 3000, 10, min_junction_area=3000, min_endorheic_area=900, clip=clip)
+    cells = terrain.raster("heights", clip=clip).values
+    assert mesh.elements.area.sum() == pytest.approx(100 * np.count_nonzero(cells == cells))
+    assert mesh.followed > 0.95
+    lines = mesh.breaklines
+    drawn = shapely.union_all(lines.geom[lines.kind != "outline"])
+    rivers = shapely.union_all(terrain._rows("thalwegs", 3000)["geom"])
+    assert (rivers & clip.buffer(-20)).within(drawn.buffer(15))
+    assert shapely.union_all(lines.geom[lines.kind == "thalweg"]).within(rivers.buffer(15))
+    assert not any(found.breaches for found in terrain.check())

@@ -22,7 +22,7 @@ class HeldPond(NamedTuple):
     """One of the terrain's largest depressions, as the mesh sees it."""
 
     depression_id: int | None
-    """None if the terrain has no depressions layer."""
+    """None if the terrain has no depressions layer, or the mesh is clipped."""
     volume: float
     """The m³ that it holds on the DEM."""
     held: float
@@ -39,6 +39,8 @@ class Mesh(MeshLayout):
     """The five largest outermost depressions."""
     _inputs: Inputs = field(default=(), compare=False)
     _terrain: TerrainInfo | None = field(default=None, compare=False)
+    _clipped_cells: int | None = None
+    """How many cells it covers, if those are not all the terrain's."""
 
     @property
     def options(self) -> dict[str, float]:

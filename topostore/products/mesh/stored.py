@@ -10,7 +10,10 @@ from sqlalchemy import Engine
 
 from topostore.errors import InputError
 from topostore.extraction.drainage import drain
+from topostore.extraction.geometry import outline as cell_outline
+from topostore.grid import Grid
 from topostore.kernels.compiled import Array
+from topostore.products.grids.cuts import Cut
 from topostore.products.mesh.crests import pond_crests
 from topostore.products.mesh.ground import Ground
 from topostore.products.mesh.model import Mesh
@@ -18,9 +21,8 @@ from topostore.products.mesh.partition import partition
 from topostore.products.mesh.ponds import MEASURED, Pond, held_ponds, largest_ponds
 from topostore.products.mesh.sizes import MAX_ELEMENTS, Sizes
 from topostore.progress import Progress, silent
-from topostore.store.reading.grid import stored_grid
-from topostore.store.reading.products import outlines, pruned_lines, stored_ponds
-from topostore.store.reading.queries import as_number, open_reader
+from topostore.store.reading.products import outlines, pruned_lines, pruned_links, stored_ponds
+from topostore.store.reading.queries import Reader, as_number, open_reader
 from topostore.store.terrains import (
     Connection,
     StoredInputs,
@@ -28,9 +30,10 @@ from topostore.store.terrains import (
 )
 from topostore.store.writing.loader import store_layer
 from topostore.tables.columns import Geometries, Labels, Lists, TableStream, row_ids
+from topostore.vectors import VectorLike
 
 DEFAULT_SHARE = 0.01
-"""The default thresholds, as a part of the terrain's area."""
+"""The default thresholds, as a part of the area that is covered."""
 POND_DEPTH = 0.1
 """By default, a pond matters if it would cover the largest element so many metres deep."""
 NEGLIGIBLE_POND = 0.002
@@ -54,6 +57,7 @@ def build_mesh(
     max_size: float | None = None,
     max_elements: int | None = None,
     progress: Progress = silent,
+    clip: VectorLike | None = None,
 ) -> Mesh:
     """`thresholds` has the keys of `_PRUNINGS`, and `min_pond_volume`."""
     areas = dict(thresholds)
@@ -66,17 +70,21 @@ def build_mesh(
     with open_reader(engine, name) as reader:
         connection, info = reader.connection, reader.terrain
         limit = MAX_ELEMENTS if max_elements is None else max_elements
-        sizes = Sizes.suited_to(info.area, info.cell_count, spacing, max_size, limit)
-        sizes.check(info.area, 0)
         progress("reading")
-        chosen = _with_defaults(areas, info)
-        lines, length = _pruned_lines(connection, name, chosen)
-        sizes.check(info.area, length)
-        [outline] = outlines(connection, [info.id])
-        grid = stored_grid(connection, info, BYTES_PER_CELL)
-        ponds = None
-        if "depressions" in info.layers:
-            ponds = [Pond(*pond) for pond in stored_ponds(connection, info, MEASURED)]
+        cut = Cut.of(reader, clip)
+        grid = cut.read_grid(reader, BYTES_PER_CELL)
+        sizes = Sizes.suited_to(grid.area, grid.cell_count, spacing, max_size, limit)
+        sizes.check(grid.area, 0)
+        chosen, ponds = _with_defaults(areas, info, grid.area), None
+        if clip is None:
+            [outline] = outlines(connection, [info.id])
+            lines, length = _pruned_lines(connection, name, chosen)
+            sizes.check(grid.area, length)
+            if "depressions" in info.layers:
+                ponds = [Pond(*pond) for pond in stored_ponds(connection, info, MEASURED)]
+        else:
+            [outline] = cell_outline(grid).to_numpy()
+            lines = _clipped_lines(reader, chosen, grid, outline)
 
     progress("ponds")
     # Culverts are left out: a mesh has none, and must keep the embankment above them.
@@ -92,7 +100,14 @@ def build_mesh(
     mesh = partition(grid, outline, lines, sizes, progress, crests)
     progress("water held")
     held = held_ponds(ponds, mesh.elements, Ground(grid, outline))
-    return replace(mesh, thresholds=chosen, ponds=held, _inputs=StoredInputs(engine), _terrain=info)
+    return replace(
+        mesh,
+        thresholds=chosen,
+        ponds=held,
+        _inputs=[*StoredInputs(engine), *cut.files] if cut.files else StoredInputs(engine),
+        _terrain=info,
+        _clipped_cells=None if clip is None else grid.cell_count,
+    )
 
 
 def _default_pond_volume(ponds: list[Pond], sizes: Sizes) -> float:
@@ -104,14 +119,16 @@ def _default_pond_volume(ponds: list[Pond], sizes: Sizes) -> float:
     return float(Context(2, ROUND_DOWN).create_decimal(f"{volume:.12g}"))
 
 
-def _with_defaults(given: dict[str, float | None], info: TerrainInfo) -> dict[str, float]:
+def _with_defaults(
+    given: dict[str, float | None], info: TerrainInfo, covered: float
+) -> dict[str, float]:
     """A layer that is stored and has no threshold gets one. An infinite one keeps nothing."""
     chosen = {option: area for option, area in given.items() if area is not None}
     kinds = {_PRUNINGS[option][0] for option in chosen}
     for option in ("min_area", "min_dispersal_area"):
         kind = _PRUNINGS[option][0]
         if kind not in kinds and f"{kind}s" in info.layers:
-            chosen[option] = max(float(f"{DEFAULT_SHARE * info.area:.2g}"), info.min_area)
+            chosen[option] = max(float(f"{DEFAULT_SHARE * covered:.2g}"), info.min_area)
     return {option: float(area) for option, area in chosen.items() if area != math.inf}
 
 
@@ -129,9 +146,28 @@ def _pruned_lines(
     return lines, length
 
 
+def _clipped_lines(
+    reader: Reader, thresholds: dict[str, float], grid: Grid, outline: shapely.MultiPolygon
+) -> dict[str, list[Array]]:
+    """As `_pruned_lines`. They end short of the outline, as those of a whole terrain do."""
+    lines: dict[str, list[Array]] = {"ridge": [], "thalweg": []}
+    t = grid.transform
+    inner = outline.buffer(-min(math.hypot(t.a, t.d), math.hypot(t.b, t.e)) / 4, join_style="mitre")
+    shapely.prepare(inner)
+    for option, area in thresholds.items():
+        kind, measure = _PRUNINGS[option]
+        links = pruned_links(reader, area, measure, outline.bounds)
+        is_cut = ~shapely.contains(inner, links)
+        links[is_cut] = shapely.intersection(links[is_cut], inner)
+        parts = shapely.get_parts(links)
+        lines[kind].append(parts[shapely.length(parts) > 0])
+    return lines
+
+
 def store_mesh(engine: Engine, terrain: TerrainInfo, mesh: Mesh) -> None:
     """Replace the terrain's `mesh_element` and `mesh_breakline` layers."""
-    store_layer(engine, terrain, "mesh", _tables(mesh), mesh.options)
+    part = {"clipped_cells": mesh._clipped_cells} if mesh._clipped_cells else {}
+    store_layer(engine, terrain, "mesh", _tables(mesh), mesh.options | part)
 
 
 def _tables(mesh: Mesh) -> TableStream:

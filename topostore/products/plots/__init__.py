@@ -16,6 +16,7 @@ from topostore.products.plots.maps import draw_basin, draw_map
 from topostore.products.plots.options import checked_options
 from topostore.products.plots.page import Page, as_axes, inches_of
 from topostore.products.plots.style import SETTINGS
+from topostore.products.plots.valleys import draw_inundation, draw_reservoir, draw_storage
 from topostore.store.reading.queries import open_reader
 from topostore.store.terrains import StoredInputs
 
@@ -28,6 +29,9 @@ _KINDS = {
     "profile": (draw_profile, "thalwegs", 3),
     "horton": (draw_horton, "thalwegs", 4),
     "hierarchy": (draw_hierarchy, "depressions", 1),
+    "inundation": (draw_inundation, "thalwegs", 1),
+    "reservoir": (draw_reservoir, "", 1),
+    "storage": (draw_storage, "", 2),
 }
 
 
@@ -40,7 +44,7 @@ def plot(
     ax: Any = None,
     **options: Any,
 ) -> Any:
-    """Draw a map, basin, profile, horton chart or hierarchy, and write it if `file` is given.
+    """Draw a map or a chart, and write it if `file` is given.
 
     `options` are fields of PlotOptions. Returns `ax` if that is given, and otherwise a figure
     that belongs to no pyplot window.

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from affine import Affine
 from matplotlib.axes import Axes
 from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, TextArea, VPacker
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import blended_transform_factory
+from pyproj import CRS
 
 from topostore.crs import horizontal, is_angular
 from topostore.errors import InputError
-from topostore.grid import Grid
 from topostore.products.plots.style import INK, length_unit, number, rounded
+from topostore.store.reading.by_window import row_sizes
+from topostore.store.reading.map_layers import extent
+from topostore.store.reading.queries import Reader, map_crs
 
 Bounds = tuple[float, float, float, float]
 
@@ -32,8 +36,6 @@ class Window:
     x_metres: float
     """Ground metres in a unit of x, in the middle."""
     y_metres: float
-    data_area: float
-    """Of the cells with data, m²."""
 
     @property
     def ground_size(self) -> tuple[float, float]:
@@ -50,29 +52,29 @@ class Window:
         return width * scale, height * scale
 
 
-def window_on(grid: Grid, bounds: Bounds | None) -> Window:
+def window_on(reader: Reader, bounds: Bounds | None) -> Window:
     """The part of `bounds` that the data's box covers."""
-    t, (height, width) = grid.transform, grid.shape
-    has_data = ~np.isnan(grid.heights)
-    across, down = (np.flatnonzero(has_data.any(axis))[[0, -1]] + (0, 1) for axis in (0, 1))
-    x, y = grid.xy(np.repeat(down, 2) + 0.5, np.tile(across, 2) + 0.5)
-    whole = (x.min(), y.min(), x.max(), y.max())
+    terrain, whole = reader.terrain, extent(reader)
+    t, crs = Affine(*terrain.transform), map_crs(terrain.crs)
     west, south = np.maximum(whole, bounds or whole)[:2].tolist()
     east, north = np.minimum(whole, bounds or whole)[2:].tolist()
     col, row = ~t @ (np.array([west, east, west, east]), np.array([south, south, north, north]))
-    rows, columns = _covering(row, height), _covering(col, width)
-    cells = np.count_nonzero(has_data[rows, columns], axis=1)
-    if west >= east or south >= north or not cells.any():
-        raise InputError(
-            "--bounds hold no cell of the terrain, whose extent is "
-            "x {0:.10g} to {2:.10g}, y {1:.10g} to {3:.10g}.".format(*whole)
-        )
-    if grid.crs and is_angular(grid.crs):
-        x_metres, y_metres = _metres_per_angle(grid, (south + north) / 2)
+    rows, columns = _covering(row, terrain.height), _covering(col, terrain.width)
+    if west >= east or south >= north or rows.start == rows.stop or columns.start == columns.stop:
+        raise no_cell_in_bounds(reader)
+    if crs and is_angular(crs):
+        x_metres, y_metres = _metres_per_angle(crs, (south + north) / 2)
     else:
-        x_metres = y_metres = grid.dx[(rows.start + rows.stop) // 2 + 1] / math.hypot(t.a, t.d)
-    area = float(cells @ grid.cell_area[1:-1][rows])
-    return Window((west, south, east, north), rows, columns, x_metres, y_metres, area)
+        middle = min((rows.start + rows.stop) // 2, terrain.height - 1)
+        x_metres = y_metres = row_sizes(reader)[0, middle] / math.hypot(t.a, t.d)
+    return Window((west, south, east, north), rows, columns, x_metres, y_metres)
+
+
+def no_cell_in_bounds(reader: Reader) -> InputError:
+    return InputError(
+        "--bounds hold no cell of the terrain, whose extent is "
+        "x {0:.10g} to {2:.10g}, y {1:.10g} to {3:.10g}.".format(*extent(reader))
+    )
 
 
 def _covering(places: np.ndarray, count: int) -> slice:
@@ -80,20 +82,19 @@ def _covering(places: np.ndarray, count: int) -> slice:
     return slice(int(first), int(stop))
 
 
-def _metres_per_angle(grid: Grid, y: float) -> tuple[float, float]:
-    assert grid.crs
-    radians, ellipsoid = grid.crs.axis_info[0].unit_conversion_factor, grid.crs.get_geod()
+def _metres_per_angle(crs: CRS, y: float) -> tuple[float, float]:
+    radians, ellipsoid = crs.axis_info[0].unit_conversion_factor, crs.get_geod()
     assert ellipsoid
     flattened = 1 - ellipsoid.es * math.sin(y * radians) ** 2
     across = ellipsoid.a / math.sqrt(flattened) * radians
     return across * math.cos(y * radians), across * (1 - ellipsoid.es) / flattened
 
 
-def draw_frame(axes: Axes, grid: Grid, window: Window, inches: tuple[float, float]) -> None:
+def draw_frame(axes: Axes, crs: CRS | None, window: Window, inches: tuple[float, float]) -> None:
     west, south, east, north = window.bounds
     axes.set(xlim=(west, east), ylim=(south, north), aspect=window.y_metres / window.x_metres)
-    unit = horizontal(grid.crs).axis_info[0].unit_name if grid.crs else None
-    names = ("Easting", "Northing") if grid.crs and grid.crs.is_projected else ("x", "y")
+    unit = horizontal(crs).axis_info[0].unit_name if crs else None
+    names = ("Easting", "Northing") if crs and crs.is_projected else ("x", "y")
     for axis, name, length, sides in zip(
         (axes.xaxis, axes.yaxis), names, inches, ("EW", "NS"), strict=True
     ):

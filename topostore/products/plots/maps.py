@@ -4,26 +4,23 @@ from typing import Any
 
 import numpy as np
 import shapely
+from affine import Affine
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from topostore.grid import Grid
-from topostore.products.plots.frame import Bounds, Window, draw_frame, move_scale_bar_off, window_on
+from topostore.products.plots.frame import Window, draw_frame, move_scale_bar_off, window_on
 from topostore.products.plots.networks import RIDGES, THALWEGS, draw_network
 from topostore.products.plots.options import MAP_LAYERS, PlotOptions
 from topostore.products.plots.outlets import chosen_basin
 from topostore.products.plots.page import Page
-from topostore.products.plots.relief import draw_relief
+from topostore.products.plots.relief import draw_relief, read_relief
 from topostore.products.plots.style import INK, area_text, rounded
 from topostore.products.plots.waters import draw_flood, draw_lakes, draw_saddles, polygon_patch
-from topostore.store.reading.grid import stored_grid
-from topostore.store.reading.queries import Reader
+from topostore.store.reading.queries import Reader, map_crs
 from topostore.store.terrains import terrain_info
 from topostore.tables.catalogue import CATALOGUE
-
-BYTES_PER_CELL = 20
 
 # The default thresholds, as square inches of paper.
 _THALWEG_SOURCE, _RIDGE_SOURCE, _SMALLEST_LAKE = 0.04, 0.08, 0.002
@@ -33,23 +30,21 @@ _TITLE_AND_LABEL_INCHES = 0.9
 
 
 def draw_map(page: Page, reader: Reader, options: PlotOptions) -> str:
-    layers = _layers(reader, options, ("thalwegs", "ridges", "lakes", "saddles"))
-    grid = stored_grid(reader.connection, reader.terrain, BYTES_PER_CELL)
-    window = window_on(grid, options.bounds and tuple(options.bounds))  # type: ignore[arg-type]
-    _, legend = _draw_terrain(page, reader, grid, window, layers, options)
-    _draw_legend(page, legend)
+    layers = chosen_layers(reader, options, ("thalwegs", "ridges", "lakes", "saddles"))
+    window = window_on(reader, options.bounds and tuple(options.bounds))  # type: ignore[arg-type]
+    _, legend = draw_terrain(page, reader, window, layers, options)
+    draw_legend(page, legend)
     return reader.terrain.name
 
 
 def draw_basin(page: Page, reader: Reader, options: PlotOptions) -> str:
-    layers = _layers(reader, options, ("thalwegs", "lakes"))
+    layers = chosen_layers(reader, options, ("thalwegs", "lakes"))
     basin = chosen_basin(reader, options)
     if basin is None:
         page.say_instead("No thalweg is stored, so give the outlet as a point.")
         return reader.terrain.name
-    grid = stored_grid(reader.connection, reader.terrain, BYTES_PER_CELL)
-    window = window_on(grid, _around(basin.geom, grid))
-    axes, legend = _draw_terrain(page, reader, grid, window, layers, options)
+    window = window_around(reader, basin.geom)
+    axes, legend = draw_terrain(page, reader, window, layers, options)
 
     move_scale_bar_off(axes, window, basin.geom)
     beyond = shapely.box(*window.bounds).difference(basin.geom)
@@ -58,11 +53,11 @@ def draw_basin(page: Page, reader: Reader, options: PlotOptions) -> str:
     axes.add_artist(polygon_patch(basin.geom, gid="basin", joinstyle="round", zorder=7, **divide))
     look: dict[str, Any] = {"mfc": "white", "mec": INK, "mew": 1.3, "ms": 6, "clip_on": False}
     outlet = axes.plot(*basin.outlet.xy, "o", label="Outlet", gid="outlet", zorder=11, **look)
-    _draw_legend(page, [*legend, [Patch(label="Divide", **divide), *outlet]])
+    draw_legend(page, [*legend, [Patch(label="Divide", **divide), *outlet]])
     return f"{reader.terrain.name}: a basin of {area_text(basin.area)}"
 
 
-def _layers(reader: Reader, options: PlotOptions, usual: tuple[str, ...]) -> list[str]:
+def chosen_layers(reader: Reader, options: PlotOptions, usual: tuple[str, ...]) -> list[str]:
     """By default those that are stored. One that is asked for must be."""
     if options.layers is None:
         return [name for name in usual if MAP_LAYERS[name] in reader.terrain.row_counts]
@@ -71,18 +66,17 @@ def _layers(reader: Reader, options: PlotOptions, usual: tuple[str, ...]) -> lis
     return list(options.layers)
 
 
-def _around(shape: shapely.Geometry, grid: Grid) -> Bounds:
+def window_around(reader: Reader, shape: shapely.Geometry) -> Window:
     """With a margin, and never a mere strip."""
     low, high = np.reshape(shape.bounds, (2, 2))
-    cell = abs(grid.transform.determinant) ** 0.5
+    cell = abs(Affine(*reader.terrain.transform).determinant) ** 0.5
     half = np.maximum(high - low, 0.5 * max(high - low)) * (0.5 + _BASIN_MARGIN) + 2 * cell
-    return (*((low + high) / 2 - half), *((low + high) / 2 + half))
+    return window_on(reader, (*((low + high) / 2 - half), *((low + high) / 2 + half)))
 
 
-def _draw_terrain(
+def draw_terrain(
     page: Page,
     reader: Reader,
-    grid: Grid,
     window: Window,
     layers: list[str],
     options: PlotOptions,
@@ -91,15 +85,16 @@ def _draw_terrain(
     inches = window.inches(options.width, page.room)
     page.figure.set_figheight(max(inches[1], 1) + _TITLE_AND_LABEL_INCHES)
     [axes] = page.panels(page.figure.add_subplot())
-    tints = draw_relief(axes, grid, window, max(inches) * options.dpi)
-    draw_frame(axes, grid, window, inches)
+    relief = read_relief(reader, window, max(inches) * options.dpi)
+    tints = draw_relief(axes, relief, window)
+    draw_frame(axes, map_crs(reader.terrain.crs), window, inches)
     bar = axes.inset_axes((1 + 0.1 / inches[0], 0, 0.09 / inches[0], min(1, 2.5 / inches[1])))
     axes.figure.colorbar(tints, cax=bar, label="Height (m)")
 
     per_square_inch = np.prod(window.ground_size) / np.prod(inches)
 
     def threshold(given: float | None, square_inches: float, least: float) -> float:
-        usual = rounded(min(square_inches * per_square_inch, square_inches * window.data_area))
+        usual = rounded(min(square_inches * per_square_inch, square_inches * relief.data_area))
         return max(usual, least) if given is None else given
 
     legend = []
@@ -114,7 +109,7 @@ def _draw_terrain(
             legend.append(draw_network(axes, reader, pen, window, least, scale))
     least, waters = threshold(options.min_lake_area, _SMALLEST_LAKE, 0), []
     if "lakes" in layers:
-        waters += draw_lakes(axes, reader, grid, window, least)
+        waters += draw_lakes(axes, reader, window, least)
     if "flood" in layers:
         waters += draw_flood(axes, reader, window, least)
     if "saddles" in layers:
@@ -122,7 +117,7 @@ def _draw_terrain(
     return axes, [*legend, waters]
 
 
-def _draw_legend(page: Page, groups: list[list[Artist]]) -> None:
+def draw_legend(page: Page, groups: list[list[Artist]]) -> None:
     """One column for each group, as far as the width allows."""
     width = page.room[0] if page.room else page.figure.get_figwidth()
     room = max(1, int(width / _LEGEND_COLUMN_INCHES))

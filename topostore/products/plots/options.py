@@ -7,6 +7,7 @@ from typing import Any
 
 from topostore.errors import InputError, LimitError
 from topostore.spelling import option
+from topostore.store.reading.queries import as_number
 
 MAP_LAYERS = {
     "thalwegs": "thalweg",
@@ -20,6 +21,7 @@ MAP_LAYERS = {
 MAX_PIXELS_ACROSS = 10_000
 
 _OUTLET = ("thalweg_id", "point", "snap", "crs")
+_DAM = ("point", "snap", "crs", "level")
 _ON_MAPS = ("layers", "min_area", "min_dispersal_area", "min_lake_area")
 _OWN_OPTIONS = {
     "map": (*_ON_MAPS, "bounds"),
@@ -27,7 +29,11 @@ _OWN_OPTIONS = {
     "profile": _OUTLET,
     "horton": ("min_area",),
     "hierarchy": ("depression_id", "leaves"),
+    "inundation": (*_ON_MAPS, *_OUTLET, "stage"),
+    "reservoir": (*_ON_MAPS, *_DAM),
+    "storage": _DAM,
 }
+_NEEDED = {"inundation": ["stage"], "reservoir": ["point", "level"], "storage": ["point", "level"]}
 
 
 @dataclass(frozen=True)
@@ -56,11 +62,17 @@ class PlotOptions:
     width: float = 7.2
     """Inches. The default spans a journal's two columns."""
     dpi: float = 200
+    stage: float | None = None
+    """The depth of a flood over the stream's bed, in m."""
+    level: float | None = None
+    """The height of a reservoir's surface, in m."""
 
     def __post_init__(self) -> None:
         for name in ("min_area", "min_dispersal_area", "min_lake_area", "snap"):
             if (size := getattr(self, name)) is not None and not 0 <= size < math.inf:
                 raise InputError(f"{_flag(name)} must be 0 or more, not {size}.")
+        if self.stage is not None and not 0 < self.stage < math.inf:
+            raise InputError(f"--stage must be a depth above 0 m, not {self.stage}.")
         for name, least, most in (("width", 3, 100), ("dpi", 20, 2400), ("leaves", 1, 1000)):
             if not least <= (value := getattr(self, name)) <= most:
                 raise InputError(f"{_flag(name)} must be from {least} to {most}, not {value}.")
@@ -92,6 +104,9 @@ def checked_options(kind: str, options: dict[str, Any]) -> PlotOptions:
         kinds = [other for other, own in _OWN_OPTIONS.items() if name in own]
         if kinds and kind not in kinds:
             raise InputError(f"{_flag(name)} is for --kind {' or '.join(kinds)}, not {kind}.")
+    if missing := [_flag(name) for name in _NEEDED.get(kind, ()) if name not in given]:
+        raise InputError(f"A plot of the kind {kind!r} needs {' and '.join(missing)}.")
+    given |= {name: as_number(given[name], name) for name in given.keys() & {"stage", "level"}}
     return PlotOptions(**given)
 
 

@@ -13,11 +13,13 @@ from topostore.extraction.geometry import cell_centres
 from topostore.grid.memory import check_size
 from topostore.grid.model import Grid, Guides, MappedLines
 from topostore.grid.outside import find_edge, outer_shore, with_closed_edge
+from topostore.store.reading.by_window import Window, row_sizes, whole, working_heights
 from topostore.store.reading.cells import (
     stored_coast,
     stored_culvert_lines,
     stored_culverts,
 )
+from topostore.store.reading.queries import Reader
 from topostore.store.reading.rasters import read_window
 from topostore.store.terrains import Connection, TerrainInfo
 
@@ -31,6 +33,14 @@ def stored_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: fl
     if terrain.options.get("edges") != "closed":
         return grid
     return with_closed_edge(grid, stored_coast(connection, terrain))
+
+
+def window_grid(reader: Reader, window: Window, beyond: NDArray[np.bool_] | None = None) -> Grid:
+    """The working heights of a window as a grid of their own, less the cells `beyond`."""
+    z = np.pad(working_heights(reader, window), 1, constant_values=np.nan)
+    if beyond is not None:
+        z[1:-1, 1:-1][beyond] = np.nan
+    return _around(reader, z, window)
 
 
 def measured_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: float = 8) -> Grid:
@@ -85,12 +95,15 @@ def _grid(
     z = _framed(connection, terrain, "height_tile")
     if bridged:
         _framed(connection, terrain, "bridge_tile", onto=z)
-    query = """SELECT cell_width, cell_height, cell_area FROM topo.grid_row
-               WHERE terrain_id = %s ORDER BY id"""
-    rows = np.array(connection.execute(query, [terrain.id], binary=True).fetchall())
-    dx, dy, cell_area = np.pad(rows, ((1, 1), (0, 0)), "edge").T.copy()
+    reader = Reader(connection, terrain)
+    return _around(reader, z, whole(reader))
+
+
+def _around(reader: Reader, z: NDArray[Any], window: Window) -> Grid:
+    terrain = reader.terrain
+    dx, dy, cell_area = np.pad(row_sizes(reader)[:, window.rows], ((0, 0), (1, 1)), "edge").copy()
     holes = terrain.options["holes"]
-    edge, transform = find_edge(z, holes, []), Affine(*terrain.transform)
+    edge, transform = find_edge(z, holes, []), window.placed(Affine(*terrain.transform))
     crs = CRS(terrain.crs) if terrain.crs else None
     origin: dict[str, Any] = {
         "source": terrain.name,

@@ -1,16 +1,22 @@
 """What floods, meshes and sketches read of a stored terrain."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from psycopg.sql import SQL, Identifier
 
+from topostore.store.reading.by_window import require_format
 from topostore.store.reading.cells import centred_cells
-from topostore.store.terrains import Connection, TerrainInfo
+from topostore.store.reading.queries import Reader
+from topostore.store.terrains import Connection, TerrainInfo, terrain_info
+from topostore.tables.rows import Rows
 
 Array = NDArray[Any]
 
+_BATCH = 20_000
 _PONDS = """
 SELECT pond.id, pond.spill_z, pond.volume, array_agg(ARRAY[ST_X(leaf.geom), ST_Y(leaf.geom)])
 FROM (SELECT * FROM topo.depression WHERE terrain_id = %(id)s AND parent_id IS NULL
@@ -45,8 +51,12 @@ class Hierarchy(NamedTuple):
 
 
 def stored_hierarchy(connection: Connection, terrain: TerrainInfo) -> Hierarchy:
-    rows = connection.execute(_HIERARCHY, [terrain.id], binary=True).fetchall()
-    columns = np.array(rows, np.float64).reshape(-1, 9).T.copy()
+    """Call it in a transaction."""
+    columns = np.empty((9, terrain.row_counts["depression"]))
+    with connection.cursor("hierarchy", binary=True) as cursor:
+        cursor.execute(_HIERARCHY, [terrain.id])
+        for start in range(0, columns.shape[1], _BATCH):
+            columns[:, start : start + _BATCH] = np.array(cursor.fetchmany(_BATCH), np.float64).T
     parent, last, spills_into, is_sink = columns[:4].astype(np.int32)
     pit = centred_cells(terrain, *columns[4:6])
     return Hierarchy(parent, last, spills_into, is_sink == 1, pit, *columns[6:])
@@ -71,6 +81,35 @@ def pruned_lines(
     asked = {"name": name, "area": min_area, "by": ridge_measure}
     rows = connection.execute(query, asked, binary=True).fetchall()
     return shapely.from_wkb(np.array([row[0] for row in rows], object)), sum(row[1] for row in rows)
+
+
+def pruned_links(
+    reader: Reader, min_area: float, ridge_measure: str | None, bounds: Sequence[float]
+) -> Array:
+    """The links of `pruned_lines` that meet a window, not joined into reaches."""
+    table, column = ("ridge", ridge_measure) if ridge_measure else ("thalweg", "drainage")
+    terrain = terrain_info(reader.connection, reader.terrain.name, f"{table}s")
+    reader.check_threshold(min_area)
+    if ridge_measure == "endorheic":
+        require_format(reader, 2, "ridges by endorheic area")
+    query = SQL("""SELECT ST_Force2D(part.geom) AS geom FROM topo.{} AS link,
+                        topo._pruned_link(%s, %s, link.geom, link.length, %s) AS part
+                   WHERE terrain_id = %s AND {} >= %s
+                     AND link.geom && ST_MakeEnvelope(%s, %s, %s, %s, %s) ORDER BY id""")
+    cut_at = min_area if column in ("drainage", "dispersal") else 0.0
+    asked = [terrain.id, terrain.transform, cut_at, terrain.id, min_area, *bounds, terrain.srid]
+    return reader.select(query.format(Identifier(table), Identifier(f"{column}_area")), asked)[
+        "geom"
+    ]
+
+
+def reservoir_cells(reader: Reader, point: str, level: float, snap_radius: float) -> Rows:
+    """Each cell of a reservoir: its `z` and `area`, and the `sill` above which it is wet."""
+    query = """SELECT pool.z, pool.sill, cell_area AS area
+               FROM topo._terrain(%s) AS t, topo._dam_site(t, %s, %s) AS dam,
+                    topo._pool(t, dam.r, dam.c, %s) AS pool, topo._row_area(t.id, pool.r)
+               ORDER BY pool.sill"""
+    return reader.select(query, [reader.terrain.name, point, snap_radius, level])
 
 
 def largest_streams(

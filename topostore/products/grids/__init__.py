@@ -1,0 +1,1 @@
+"""Rasters from a stored terrain, made a window at a time."""
