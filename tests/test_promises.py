@@ -3,6 +3,7 @@
 import json
 import subprocess
 
+import numpy as np
 import pytest
 
 import topostore
@@ -11,6 +12,7 @@ from tests.databases import execute
 from tests.landscapes import random_grid
 from tests.public_surface import PINNED, broken_promises, public_surface
 from tests.stored.keep import FOLDER, answers
+from topostore.products.grids.kinds import KINDS as RASTERS
 from topostore.server.binaries import find_binaries
 
 RELEASED = sorted(path.stem for path in FOLDER.glob("*.dump"))
@@ -77,3 +79,35 @@ def test_an_older_terrain_asks_for_a_reload_and_views_survive_both(empty_databas
         assert "topostore reload" not in command("info", "kept", "--url", url).out
         assert execute(url, "SELECT id, drainage_area FROM links") == before
         assert [(store.region("halves").drainage_area(point),)] == area
+
+
+def test_an_older_terrain_answers_about_water_or_asks_for_a_reload(empty_database_url):
+    restore("0001", empty_database_url)
+    with topostore.connect(empty_database_url) as store:
+        terrain = store.terrain("kept")
+        *dam, z = terrain._rows("upstream", 1)[0].geom.coords[0]
+
+        def water():
+            kinds = [name for name, kind in RASTERS.items() if kind.layer != "depressions"]
+            terrain.plot()
+            return {
+                "inundation": terrain.inundation(1, 2)[:2],
+                "stage table": terrain.stage_table(1, [1, 2])["volume"],
+                "reservoir": terrain.reservoir(dam, z + 2)[:3],
+                "bluespots": terrain.bluespots()["drainage_area"],
+                "flood": terrain.flood(0.1).lakes["spill_volume"],
+                **{kind: terrain.raster(kind).values for kind in kinds},
+            }
+
+        before = water()
+        later = [
+            lambda: terrain.raster("fill-depth").values,
+            lambda: terrain.flood(0.1, clip=terrain.outline).depth,
+        ]
+        for ask in later:
+            with pytest.raises(topostore.TopostoreError, match="reload"):
+                ask()
+        terrain.reload()
+        for name, after in water().items():
+            np.testing.assert_allclose(before[name], after, err_msg=name)
+        assert all(np.nanmax(ask()) > 0 for ask in later)

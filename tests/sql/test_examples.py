@@ -11,6 +11,7 @@ from topostore.products.sample import SAMPLE_DETAIL, sample_grid
 from topostore.store.terrains import open_connection
 
 PAGES = ["../README.md", "sql.md", "places.md", "ridges.md", "depressions.md", "surface-network.md"]
+PAGES += ["water.md"]
 
 
 @pytest.fixture(scope="module")

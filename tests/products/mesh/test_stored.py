@@ -6,6 +6,7 @@ import shapely
 from affine import Affine
 
 from tests.data import QUEBEC, shared, slow
+from tests.landscapes import random_grid
 from tests.products.mesh.checks import (
     assert_tiles,
     farthest,
