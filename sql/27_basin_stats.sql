@@ -1,6 +1,14 @@
 -- What the basin of any cell holds. Only cells of one catchment are walked; topo.basin_summary
 -- gives the rest.
 
+-- A basin takes some dozens of look-ups by id, and planning each costs more than running it. A
+-- generic plan saves that, but locks every terrain's tables, so it is only for a store of few. The
+-- caller must SET plan_cache_mode, which ends this with it.
+CREATE OR REPLACE FUNCTION topo._keep_plans() RETURNS void LANGUAGE plpgsql VOLATILE AS $$
+BEGIN
+    PERFORM set_config('plan_cache_mode', 'force_generic_plan', true) FROM topo.terrain HAVING count(*) <= 16;
+END $$;
+
 -- A link's line as far as its cell that drains `area`. One cell gives its centre twice.
 CREATE OR REPLACE FUNCTION topo._link_above(link topo.thalweg, area double precision)
 RETURNS geometry LANGUAGE sql IMMUTABLE AS $$
@@ -106,6 +114,10 @@ DECLARE
     upper record;
     z double precision := ST_Z(ST_EndPoint(line));
 BEGIN
+    IF topo._has_equal_cells(t) THEN
+        line := ST_Scale(topo._to_cells(t.transform, ST_Reverse(line)), t.cell_width, t.cell_height);
+        RETURN coalesce(ST_Z(ST_LineInterpolatePoint(line, least(way_up / nullif(ST_Length(line), 0), 1))), z);
+    END IF;
     FOR upper IN SELECT ST_Z(vertex) AS z, step, distance FROM topo._vertices_upward(t, line) LOOP
         IF upper.distance >= way_up AND upper.step > 0 THEN
             RETURN upper.z + (z - upper.z) * (upper.distance - way_up) / upper.step;
@@ -124,7 +136,9 @@ DECLARE
     top_end double precision := 0;
     at_point double precision;
     way_up double precision;
-    piece record;
+    ids integer[];
+    lower_ends double precision[];
+    piece integer;
     heights double precision[];
 BEGIN
     IF basin.longest_path = 0 THEN
@@ -133,8 +147,11 @@ BEGIN
     IF basin.source_id IS NOT NULL THEN
         SELECT distance_to_outlet - basin.from_head INTO at_point  -- the first tributary ends at the head
         FROM topo.basin_summary WHERE terrain_id = t.id AND id = link_id + 1;
-        SELECT distance_to_outlet - at_point INTO top_end
-        FROM topo.basin_summary WHERE terrain_id = t.id AND id = basin.source_id;
+        SELECT array_agg(id ORDER BY id), array_agg(distance_to_outlet - at_point ORDER BY id) INTO ids, lower_ends
+        FROM topo._links_below(t.id, basin.source_id, link_id) AS path (id),
+             LATERAL (SELECT distance_to_outlet FROM topo.basin_summary
+                      WHERE terrain_id = t.id AND id = path.id OFFSET 0) AS summary;
+        top_end := lower_ends[cardinality(ids)];
     END IF;
     FOREACH way_up IN ARRAY ARRAY[0.1 * basin.longest_path, 0.85 * basin.longest_path] LOOP
         IF way_up >= top_end THEN
@@ -143,13 +160,9 @@ BEGIN
                 ELSE topo._line_to_link_end(t, basin.source_row, basin.source_column, basin.source_id) END);
             heights := heights || topo._height_along(t, top, way_up - top_end);
         ELSE
-            -- Up the path, both ids and distances grow.
-            SELECT id, distance_to_outlet - at_point AS lower_end INTO piece
-            FROM topo._links_below(t.id, basin.source_id, link_id) AS path (id),
-                 LATERAL (SELECT distance_to_outlet FROM topo.basin_summary
-                          WHERE terrain_id = t.id AND id = path.id OFFSET 0) AS summary
-            WHERE distance_to_outlet - at_point <= way_up LIMIT 1;
-            heights := heights || topo._height_along(t, (topo._thalweg(t, piece.id)).geom, way_up - piece.lower_end);
+            piece := width_bucket(way_up, lower_ends);  -- up the path, both ids and distances grow
+            heights := heights || topo._height_along(t, (topo._thalweg(t, ids[piece])).geom,
+                                                     way_up - lower_ends[piece]);
         END IF;
     END LOOP;
     RETURN (heights[2] - heights[1]) / (0.75 * basin.longest_path);
@@ -158,7 +171,7 @@ END $$;
 -- The length of the streams above a link's cell that drains `area`, at a threshold.
 CREATE OR REPLACE FUNCTION topo._stream_length(
     t topo.terrain, link topo.thalweg, area double precision, threshold double precision)
-RETURNS double precision LANGUAGE plpgsql STABLE AS $$
+RETURNS double precision LANGUAGE plpgsql STABLE SET plan_cache_mode = force_custom_plan AS $$
 BEGIN
     RETURN coalesce(topo._ground_length(t, ST_FilterByM(topo._link_above(link, area), threshold, NULL, true)), 0) + (
         SELECT coalesce(sum(length) FILTER (WHERE is_whole), 0) + coalesce(topo._ground_length(
@@ -184,6 +197,7 @@ DECLARE
     basin record;
 BEGIN
     PERFORM topo._require_format(t, 2, 'what is in a basin');
+    PERFORM topo._keep_plans();
     basin := topo._measure_basin(t, cell.r, cell.c, link_id, link_area);
     perimeter := topo._ground_length(t, ST_Boundary(outline));
     centroid := ST_Centroid(outline);

@@ -107,6 +107,7 @@ DECLARE
     place record := topo._place(t, point, snap_radius, expected_area, min_area);
 BEGIN
     IF raster_id IS NOT NULL AND place.r IS NOT NULL THEN
+        PERFORM topo._keep_plans();
         RETURN QUERY SELECT * FROM topo._basin_value(t, raster_id, place.r, place.c, place.thalweg_id);
     END IF;
 END $$;
@@ -138,6 +139,7 @@ DECLARE
     place record := topo._place(t, point, snap_radius, expected_area, min_area);
 BEGIN
     IF raster_id IS NOT NULL AND place.r IS NOT NULL THEN
+        PERFORM topo._keep_plans();
         RETURN QUERY SELECT own.class, own.area, own.share
         FROM topo._basin_classes(t, raster_id, place.r, place.c, place.thalweg_id) AS own WHERE own.class IS NOT NULL;
     END IF;
@@ -203,6 +205,7 @@ DECLARE
     t topo.terrain := topo._terrain(terrain, 'thalwegs');
     cell record := topo._vertex_cell(t, outlet);
 BEGIN
+    PERFORM topo._keep_plans();
     RETURN QUERY
     SELECT id, NULL::integer, own.mean, own.coverage
     FROM (SELECT id FROM topo.attached_raster WHERE terrain_id = t.id AND classes IS NULL OFFSET 0) AS raster,
