@@ -69,7 +69,7 @@ BEGIN
             INTO breaches USING t.id, stored.value::bigint;
         RETURN NEXT;
     END LOOP;
-    FOREACH layer IN ARRAY 'grid'::text || t.layers LOOP
+    FOREACH layer IN ARRAY 'grid'::text || t.layers || 'values'::text LOOP
         IF to_regproc(format('topo.%I', '_check_' || layer)) IS NOT NULL THEN
             RETURN QUERY EXECUTE format('SELECT $2, * FROM topo.%I($1)', '_check_' || layer)
                 USING t, layer;

@@ -8,7 +8,9 @@ import pytest
 from tests.data import shared, slow, slow_but
 from tests.drained import KINDS, Drained, made_of
 from tests.sql.test_basin_stats import at_cells, check_stats
+from tests.sql.test_check import BROKEN
 from topostore.grid import read_grid
+from topostore.store.terrains import open_connection
 from topostore.store.writing import attaching
 
 
@@ -97,3 +99,20 @@ def test_sampled_cells_of_a_real_dem_at_any_detail(file, cells, load, query):
     sample = [path[min(4 * n * n, len(path) - 1)] for n, path in enumerate(paths)]
     check_values(*attach_noise(made), query, sample)
     check_stats(made, query, sample)
+
+
+@pytest.mark.parametrize(
+    ("invariant", "damage"),
+    [
+        ("sums are", "attached_sum SET total = total + 100 WHERE id = (1::bigint << 32) + 2"),
+        ("classes are", "attached_sum SET class_areas[1] = 1 WHERE id = (2::bigint << 32) + 2"),
+        ("tiles hold what", "attached_tile SET rast = ST_MapAlgebra(rast, NULL, '1')"),
+        ("fill tiles", "fill_tile SET rast = ST_SetValue(rast, 1, 1, -1)"),
+    ],
+)
+def test_damage_is_noticed(invariant, damage, rained, store):
+    terrain = rained("culverts and sinks")[0].terrain
+    with open_connection(store.engine) as connection, connection.transaction(force_rollback=True):
+        connection.execute(f"UPDATE {terrain.layer_schema}.{damage}")
+        [(broken,)] = connection.execute(BROKEN, [terrain.name])
+    assert invariant in broken

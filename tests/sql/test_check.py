@@ -28,6 +28,7 @@ DAMAGE = {
     "depressions: depth, area": "UPDATE depression SET spill_z = spill_z + 0.01 WHERE id = 1",
     "depressions: a depression holds": "UPDATE depression SET volume = 0 WHERE NOT is_leaf",
     "depressions: a depression spills": "UPDATE depression SET spills_into_id = id WHERE id = 1",
+    "values: a basin's summary": "UPDATE basin_summary SET stream_length = 1 WHERE id = 2",
 }
 
 

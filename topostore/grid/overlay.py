@@ -134,17 +134,21 @@ class Overlay:
     def _centres(self, rows: range, columns: range) -> tuple[Array, Array]:
         """The x and y of a window's cells in the raster's CRS."""
         if self._to_source is None:
-            return self._transform @ np.meshgrid(np.add(columns, 0.5), np.add(rows, 0.5))
+            return self._on_map(np.add(rows, 0.5), np.add(columns, 0.5))
         metres = abs(self._transform.determinant) ** 0.5
         metres *= _METRES_PER_DEGREE if is_angular(self._crs) else 1
         step = int(np.clip(_LATTICE_METRES / metres, 1, 32))
         down, across = (np.arange(s.start // step, s[-1] // step + 2) for s in (rows, columns))
-        lattice = self._transform @ np.meshgrid(across * step + 0.5, down * step + 0.5)
+        lattice = self._on_map(down * step + 0.5, across * step + 0.5)
         x, y = (np.where(np.isinf(a), np.nan, a) for a in self._to_source.transform(*lattice))
         if in_degrees(self.layout.crs) and (known := x[x == x]).size:
             x += 360 * np.round((known[0] - x) / 360)  # no step at the 180th meridian
         x, y = (_between(_between(a.T, columns, step).T, rows, step) for a in (x, y))
         return x, y
+
+    def _on_map(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        t, rows = self._transform, rows[:, None]
+        return t.a * columns + (t.b * rows + t.c), t.d * columns + (t.e * rows + t.f)
 
     def _source_cells_per_cell(self) -> float:
         """In the middle of the grid."""
@@ -217,7 +221,8 @@ class Overlay:
         with _speaking_of_values():  # A nodata of NaN stops the guesses that suit only heights.
             values = read_heights(layout, self._encodings, math.nan, 0, [], silent)[1:-1, 1:-1]
         scale, offset = self._encodings[0].scale, self._encodings[0].offset
-        for marker in _MARKERS if self._guesses else [self._nodata] * (self._nodata is not None):
+        given = [] if self._nodata is None else [self._nodata]
+        for marker in _MARKERS if self._guesses else given:
             is_marked = np.isclose(values, marker * scale + offset, 1e-7, 0)
             values[is_marked] = np.nan
             note = (

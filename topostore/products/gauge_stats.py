@@ -48,7 +48,8 @@ class StatsColumns:
         for raster in self._rasters:
             covered = [row.get((raster.id, "coverage")) for row in self._rows]
             absent = [0.0 if share else None for share in covered]
-            for part in raster.classes or ["mean"]:
+            parts: list[int | str] = [*(raster.classes or ())] or ["mean"]
+            for part in parts:
                 pairs = zip(self._rows, absent, strict=True)
                 values = [row.get((raster.id, part), otherwise) for row, otherwise in pairs]
                 found.append((f"{raster.name}_{part}", values))
