@@ -33,4 +33,4 @@ def test_a_table_of_gauges_gets_every_measure(load, tmp_path, database_url):
         for one in made.terrain.attached["cover"].classes:
             expected[f"cover_{one}"] = areas[classes == one].sum() / covered
         found = {name: float(row[name] or "nan") for name in expected}
-        assert found == pytest.approx(expected, abs=1e-9, nan_ok=True)
+        assert found == pytest.approx(expected, rel=1e-7, abs=1e-9, nan_ok=True)

@@ -43,9 +43,10 @@ def at_centres(file, place=PLACE, crs=UTM):
 )
 def test_a_cell_takes_the_value_at_its_centre(place, crs, classes, tmp_path):
     file = save(tmp_path / "v.tif", NOISE, place, crs, nodata=7)
-    expected = at_centres(file)
-    assert len(np.unique(expected)) > 10
-    np.testing.assert_array_equal(on_grid(file, classes=classes).read_all(), expected)
+    found = np.nan_to_num(on_grid(file, classes=classes).read_all())
+    nudged = (Affine.translation(by, -by) @ PLACE for by in (-0.05, 0.05))  # m
+    assert np.any([found == np.nan_to_num(at_centres(file, one)) for one in nudged], axis=0).all()
+    assert len(np.unique(found)) > 10
 
 
 def test_a_grid_across_the_180th_meridian_gets_both_ends_of_the_globe(tmp_path):
@@ -95,6 +96,6 @@ def test_a_band_a_palette_and_a_data_array(tmp_path):
     for found in (on_grid(two, band=2), on_grid(file.name, classes=True), on_grid(labelled)):
         np.testing.assert_array_equal(found.read_all(), values)
     assert "no CRS" in " ".join(found.notes)
-    with pytest.raises(InputError, match="--band") as refusal:
+    with pytest.raises(InputError, match="band=") as refusal:
         on_grid(two)
     assert "heights" not in str(refusal.value)

@@ -11,13 +11,15 @@ from topostore.products.sample import SAMPLE_DETAIL, sample_grid
 from topostore.store.terrains import open_connection
 
 PAGES = ["../README.md", "sql.md", "places.md", "ridges.md", "depressions.md", "surface-network.md"]
-PAGES += ["water.md"]
+PAGES += ["values.md", "water.md"]
 
 
 @pytest.fixture(scope="module")
 def demo(server_url, template_database):
     with temporary_database(server_url, template_database) as url, topostore.connect(url) as store:
-        store.load(sample_grid(), "demo", min_area=SAMPLE_DETAIL)
+        terrain = store.load(sample_grid(), "demo", min_area=SAMPLE_DETAIL)
+        terrain.attach(1 + terrain.grid().heights / 2000, "rain")
+        terrain.attach(terrain.grid().heights // 250, "zone", classes=True)
         with open_connection(store.engine) as connection:
             yield connection
 

@@ -1,15 +1,18 @@
 """`topostore list`, `info`, `check` and `drop`."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import typer
 
 from topostore.cli import units
+from topostore.cli.attach import described
 from topostore.cli.console import Json, Name, Url, print_columns, print_json, tell
 from topostore.text import area_text
 
 if TYPE_CHECKING:
+    from topostore.store.reading.attached import Attached
     from topostore.store.terrains import TerrainInfo
 
 _OLD_FORMAT = (
@@ -38,7 +41,8 @@ def info(name: Name, as_json: Json = False, url: Url = None) -> None:
     """Describe a terrain: its grid, its tables and what was assumed."""
     from topostore.api.store import connect
 
-    print_terrain(connect(url).terrain(name).info, as_json, with_notes=True)
+    terrain = connect(url).terrain(name)
+    print_terrain(terrain.info, as_json, with_notes=True, attached=[*terrain.attached.values()])
 
 
 def check(name: Name, as_json: Json = False, url: Url = None) -> None:
@@ -77,9 +81,12 @@ def drop(
         print(f"Dropped {name}.")
 
 
-def print_terrain(terrain: "TerrainInfo", as_json: bool, *, with_notes: bool) -> None:
+def print_terrain(
+    terrain: "TerrainInfo", as_json: bool, *, with_notes: bool, attached: Sequence["Attached"] = ()
+) -> None:
     if as_json:
-        print_json(asdict(terrain))
+        rasters = {"attached": [asdict(raster) for raster in attached]} if attached else {}
+        print_json(asdict(terrain) | rasters)
         return
     t = terrain
     cell = f"{t.cell_width:.4g} × {t.cell_height:.4g} m"
@@ -91,6 +98,7 @@ def print_terrain(terrain: "TerrainInfo", as_json: bool, *, with_notes: bool) ->
         "data": [f"{t.cell_count:,} cells, {area_text(t.area)}, from {t.min_z:g} to {t.max_z:g} m"],
         "detail": [f"thresholds from {t.min_area:,.10g} m²"],
         "layers": [", ".join(t.layers)],
+        "rasters": [described(raster) for raster in attached],
         "schema": [t.layer_schema],
         "rows": counts,
         "format": [_OLD_FORMAT] if t.is_outdated else [],
