@@ -97,7 +97,7 @@ BEGIN
         source := format('(SELECT * FROM %s ORDER BY parent_id IS NOT NULL, area DESC, id LIMIT 400) AS largest', source);
     END IF;
     RETURN QUERY EXECUTE format('SELECT id, jsonb_build_object(''terrain'', $1, %s), %s FROM %s', fields, shape, source)
-    USING t.name, within, threshold, mm / 8 * sqrt(t.transform[2] ^ 2 + t.transform[5] ^ 2) / t.cell_height;
+    USING t.name, within, threshold, mm / 6 * sqrt(t.transform[2] ^ 2 + t.transform[5] ^ 2) / t.cell_height;
 END $$;
 
 CREATE OR REPLACE FUNCTION topo._tile_layers(layers text) RETURNS text[] LANGUAGE plpgsql STABLE AS $$

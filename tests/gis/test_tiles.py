@@ -12,7 +12,8 @@ from affine import Affine
 from pyproj import Transformer
 
 from tests.gis.clients import TYPES
-from tests.landscapes import random_heights
+from tests.landscapes import UTM, placed, random_heights
+from topostore.tables.catalogue import CATALOGUE
 
 WORLD = 2 * math.pi * 6_378_137
 
@@ -109,6 +110,37 @@ def test_min_area_prunes_as_the_function_does(gis, decode):
     assert shown.set_index("mvt_id").strahler[pruned.id].tolist() == pruned.strahler.tolist()
     lines = shapely.union_all(to_mercator(terrain, pruned.geom.to_numpy()))
     assert shapely.hausdorff_distance(shown.union_all(), lines) < 2
+
+
+@pytest.mark.parametrize("layer", ["thalweg", "ridge"])
+def test_crowded_links_are_joined_into_the_same_network(gis, decode, layer):
+    terrain = gis.store.terrain("demo")
+    place = middle_tile(terrain, 9)
+    shown = decode(gis, place, terrain="demo", layers=layer)[layer].set_index("mvt_id")
+    [least] = set(shown.min_area)
+    measure, box = CATALOGUE[layer].measure.column, tile_box(*place)
+    links = terrain.table(layer)
+    inside = shapely.intersects(to_mercator(terrain, links.geom.to_numpy()), box)
+    assert len(shown) < 0.7 * ((links[measure] >= least) & inside).sum()
+
+    pruned = getattr(terrain, f"{layer}s")(min_area=least).set_index("id")
+    lines = to_mercator(terrain, pruned.geom.to_numpy())
+    pixel = WORLD / 2**9 / 512
+    whole = pruned[shapely.within(lines, box) & (shapely.length(lines) > pixel)]
+    assert len(whole) > 30
+    assert shown.strahler[whole.index].tolist() == whole.strahler.tolist()
+    drawn, stored = shown.union_all() & box, shapely.union_all(lines) & box
+    assert drawn.buffer(pixel).contains(stored) and stored.buffer(pixel).contains(drawn)
+
+
+def test_nested_depressions_do_not_crowd_out_the_outermost(scratch, decode):
+    z = np.random.default_rng(0).random((100, 100))
+    z[:, :60] -= 9 * np.outer(*(np.arange(n) % (n - 1) > 0 for n in (100, 60)))  # one great bowl
+    terrain = scratch.store.load(z, "pits", transform=placed(100), crs=UTM, layers="depressions")
+    shown = decode(scratch, middle_tile(terrain, 13))["depression"]
+    stored = terrain.depressions(min_area=shown["area"].min())
+    assert len(stored) > len(shown) == 400
+    assert set(stored.id[stored.parent_id.isna()]) <= set(shown.mvt_id)
 
 
 def test_any_table_can_be_a_layer(gis, decode):

@@ -10,6 +10,7 @@ import shapely
 
 from topostore.errors import InputError
 from topostore.store.reading import web
+from topostore.store.reading.attached import attached_rasters
 from topostore.store.reading.queries import Reader, as_id, as_number, map_crs
 from topostore.store.terrains import TerrainInfo
 from topostore.tables.catalogue import CATALOGUE
@@ -113,10 +114,13 @@ def values(question: Question) -> list[Json]:
     """The attached rasters over the basin."""
     reader, outlet = question.reader, question.outlet
     return [
-        {"raster": name, "classes": web.records(reader, "basin_classes", name, *outlet)}
-        if has_classes
-        else {"raster": name} | web.records(reader, "basin_value", name, *outlet)[0]
-        for name, has_classes in web.attached_rasters(reader)
+        {"raster": raster.name} | web.records(reader, "basin_value", raster.name, *outlet)[0]
+        if raster.classes is None
+        else {
+            "raster": raster.name,
+            "classes": web.records(reader, "basin_classes", raster.name, *outlet),
+        }
+        for raster in attached_rasters(reader.connection, reader.terrain)
     ]
 
 

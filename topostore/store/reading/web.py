@@ -68,7 +68,8 @@ def transformed(reader: Reader, shapes: Any, source: int, target: int) -> NDArra
 
 def records(reader: Reader, function: str, *arguments: Any) -> list[dict[str, Any]]:
     """The rows of `topo.<function>(name, *arguments)`."""
-    return [row._asdict() for row in reader.call(function, *arguments)]
+    rows = reader.call(function, *arguments)
+    return [dict(zip(rows.columns, row, strict=True)) for row in rows]
 
 
 def row_of(reader: Reader, table: str, row_id: int) -> dict[str, Any]:
@@ -87,10 +88,3 @@ def profile_points(reader: Reader, *arguments: Any) -> list[tuple[float, float]]
     marks = SQL(", ").join([Placeholder()] * (1 + len(arguments)))
     parameters = [reader.terrain.name, *arguments]
     return reader.connection.execute(query.format(marks), parameters).fetchall()
-
-
-def attached_rasters(reader: Reader) -> list[tuple[str, bool]]:
-    """Each one's name, and whether it holds classes."""
-    query = """SELECT name, classes IS NOT NULL FROM topo.attached_raster
-               WHERE terrain_id = %s ORDER BY name"""
-    return reader.connection.execute(query, [reader.terrain.id]).fetchall()

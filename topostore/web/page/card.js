@@ -115,7 +115,7 @@ export class Card {
   }
 
   async #profile(section) {
-    const points = await this.#ask("profile");
+    const points = this.basin.properties.longest_path ? await this.#ask("profile") : [];
     if (points.length > 1) section.append(element("h3", {}, "Profile of the main stem"), chart(points));
   }
 
