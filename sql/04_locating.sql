@@ -6,6 +6,11 @@ RETURNS geometry LANGUAGE plpgsql STABLE STRICT AS $$
 BEGIN
     RETURN ST_Transform(point, srid);
 EXCEPTION WHEN internal_error THEN
+    -- PROJ keeps the error, and would fail the session's next transformation with it. Let that be this one.
+    BEGIN
+        EXECUTE 'SELECT ST_Transform(ST_SetSRID(ST_MakePoint(0, 0), 4326), 3857)';
+    EXCEPTION WHEN internal_error THEN
+    END;
     RETURN NULL;
 END $$;
 

@@ -6,7 +6,7 @@ DECLARE
     frame geometry := topo._frame(t);
     box geometry;
 BEGIN
-    frame := ST_Transform(ST_Segmentize(frame, ST_Perimeter(frame) / 64), 4326);
+    frame := topo._transformed(ST_Segmentize(frame, ST_Perimeter(frame) / 64), 4326);
     box := ST_Envelope(frame);
     IF ST_XMax(box) - ST_XMin(box) > 180 THEN
         box := ST_Envelope(ST_ShiftLongitude(frame));
@@ -17,8 +17,6 @@ BEGIN
                                4326);
     END IF;
     RETURN box;
-EXCEPTION WHEN internal_error THEN  -- how PostGIS reports that there is no such transformation
-    RETURN NULL;
 END $$;
 
 -- The part of a tile that a terrain may reach, in the terrain's CRS. Cutting the tile first keeps

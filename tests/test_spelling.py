@@ -11,7 +11,7 @@ from tests.commands import command
 from topostore.errors import InputError
 from topostore.spelling import KEYWORDS, PHRASES, from_sql, speaking_to, spelled, spells_notes
 
-COMMAND_ONLY = {"csv", "help"}
+COMMAND_ONLY = {"csv", "help", "timeout"}
 
 
 @pytest.mark.parametrize(

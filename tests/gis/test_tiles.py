@@ -13,6 +13,7 @@ from pyproj import Transformer
 
 from tests.gis.clients import TYPES
 from tests.landscapes import UTM, placed, random_heights
+from topostore.errors import InputError
 from topostore.tables.catalogue import CATALOGUE
 
 WORLD = 2 * math.pi * 6_378_137
@@ -129,8 +130,9 @@ def test_crowded_links_are_joined_into_the_same_network(gis, decode, layer):
     whole = pruned[shapely.within(lines, box) & (shapely.length(lines) > pixel)]
     assert len(whole) > 30
     assert shown.strahler[whole.index].tolist() == whole.strahler.tolist()
-    drawn, stored = shown.union_all() & box, shapely.union_all(lines) & box
-    assert drawn.buffer(pixel).contains(stored) and stored.buffer(pixel).contains(drawn)
+    drawn, stored = shown.union_all(), shapely.union_all(lines)
+    assert drawn.buffer(pixel).contains(stored & box)
+    assert stored.buffer(pixel).contains(drawn & box)
 
 
 def test_nested_depressions_do_not_crowd_out_the_outermost(scratch, decode):
@@ -170,6 +172,10 @@ def test_terrains_on_the_antimeridian_round_a_pole_and_on_mars(scratch, decode):
     for x in 0, 1:
         assert "pole" in set(decode(scratch, (1, x, 1))["thalweg"].terrain)
     assert decode(scratch, (10, 2**9, 2**9)) == {}
+    for _ in range(2):  # Failing to place Mars must not spoil the next transformation.
+        with pytest.raises(InputError, match="no CRS on the Earth"):
+            scratch.store.terrain("mars").tile(0, 0, 0)
+        assert scratch.store.terrain("pole").tile(1, 0, 1)
 
 
 @pytest.mark.parametrize(
