@@ -12,8 +12,9 @@ END $$;
 
 -- The runs of cells below a level in the tile of cell (top, west), its first, with their summed
 -- depths. A culvert's end below the level is a run too, with no depth but a far end.
+-- Unless `within` is empty, only cells in it count. It is in columns and rows, with no SRID.
 CREATE OR REPLACE FUNCTION topo._runs_below(
-    t topo.terrain, top integer, west integer, level double precision)
+    t topo.terrain, top integer, west integer, level double precision, within geometry)
 RETURNS TABLE (r integer, first integer, last integer, depth double precision,
                far_r integer, far_c integer)
 LANGUAGE plpgsql STABLE AS $$
@@ -21,6 +22,17 @@ DECLARE
     heights double precision[] := topo._heights(t.id, topo._tile_id(t.width, top, west));
     width integer := array_length(heights, 2);
 BEGIN
+    IF NOT ST_IsEmpty(within) THEN
+        within := ST_Intersection(within, ST_MakeEnvelope(west + 0.25, top + 0.25, west + 63.75, top + 63.75));
+        FOR down IN 1 .. array_length(heights, 1) LOOP
+            FOR across IN 1 .. width LOOP
+                CONTINUE WHEN (heights[down][across] < level) IS NOT TRUE;
+                IF NOT ST_Intersects(within, ST_Point(west + across - 0.5, top + down - 0.5)) THEN
+                    heights[down][across] := NULL;
+                END IF;
+            END LOOP;
+        END LOOP;
+    END IF;
     RETURN QUERY
     SELECT top + at / width, west + min(at) % width, west + max(at) % width, sum(level - z),
            NULL::integer, NULL::integer
@@ -42,7 +54,8 @@ END $$;
 -- The runs below a level that water reaches from the seed cells, by sides, corners and culverts.
 -- A tile is read once, when water first comes beside it.
 CREATE OR REPLACE FUNCTION topo._wet_runs(
-    t topo.terrain, seed_rows integer[], seed_columns integer[], level double precision)
+    t topo.terrain, seed_rows integer[], seed_columns integer[], level double precision,
+    within geometry DEFAULT 'POLYGON EMPTY')
 RETURNS TABLE (r integer, first integer, last integer, depth double precision)
 LANGUAGE plpgsql STABLE STRICT AS $$
 DECLARE
@@ -72,7 +85,7 @@ BEGIN
                 IF slots[tile] IS NULL THEN
                     slots[tile] := slot_count;
                     slot_count := slot_count + 64;
-                    FOR run IN SELECT * FROM topo._runs_below(t, near & ~63, tile_west, level) LOOP
+                    FOR run IN SELECT * FROM topo._runs_below(t, near & ~63, tile_west, level, within) LOOP
                         run_count := run_count + 1;
                         firsts[run_count] := run.first;
                         lasts[run_count] := run.last;

@@ -15,16 +15,32 @@ BEGIN
     z := (topo._heights(t.id, topo._tile_id(t.width, r, c)))[(r & 63) + 1][(c & 63) + 1];
 END $$;
 
--- The cells below a level that are joined to the dam's within its basin. Each is wet above its sill.
+-- The cells below a level that are joined to the dam's within its basin. The dam's comes first.
 CREATE OR REPLACE FUNCTION topo._pool(t topo.terrain, dam_r integer, dam_c integer, level double precision)
-RETURNS TABLE (r integer, c integer, z double precision, sill double precision) LANGUAGE plpgsql STABLE AS $$
+RETURNS TABLE (r integer, c integer, z double precision) LANGUAGE plpgsql STABLE AS $$
+#variable_conflict use_column
+DECLARE
+    basin geometry;
 BEGIN
     IF abs(level) >= 'Infinity' THEN
         RAISE invalid_parameter_value USING MESSAGE = format('level must be a height in metres, not %s', level);
     END IF;
-    -- With the floor at the level and no rise, no rounding enters the comparison.
-    RETURN QUERY SELECT wet.r, wet.c, wet.z, wet.sill
-    FROM topo._backwater(t, ARRAY[dam_r], ARRAY[dam_c], ARRAY[level], 0, '{}', '-Infinity') AS wet;
+    IF NOT t.row_counts ?| '{river, wall}' THEN
+        -- With the floor at the level and no rise, no rounding enters the comparison.
+        RETURN QUERY SELECT r, c, z
+        FROM topo._backwater(t, ARRAY[dam_r], ARRAY[dam_c], ARRAY[level], 0, '{}', '-Infinity');
+        RETURN;
+    END IF;
+    -- Steered water does not take the lowest way, so a lake may go round where its stream goes over.
+    SELECT ST_SetSRID(topo._to_cells(t.transform, geom), 0) INTO basin
+    FROM topo.basin_at(t.name, topo._cell_centre(t, dam_r, dam_c));
+    RETURN QUERY
+    SELECT r, c, heights[(r & 63) + 1][(c & 63) + 1]
+    FROM (SELECT unnest(array_agg(r)) AS r, unnest(array_agg(c)) AS c, topo._heights(t.id, tile) AS heights
+          FROM topo._wet_runs(t, ARRAY[dam_r], ARRAY[dam_c], level, basin),
+               generate_series(first, last) AS c, topo._tile_id(t.width, r, c) AS tile
+          GROUP BY tile) AS cell
+    ORDER BY (r, c) <> (dam_r, dam_c);
 END $$;
 
 -- Whether a pool, whose first cell is the dam's, would leak anywhere but through the dam. It leaks

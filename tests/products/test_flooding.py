@@ -9,7 +9,7 @@ from tests import brute_force
 from tests.data import QUEBEC, shared, slow
 from tests.lakes import DEEP, cascade, nest, random_structures, walled
 from tests.landscapes import random_grid, random_heights
-from topostore.extraction import drainage, pipeline
+from topostore.extraction import drainage, ground
 from topostore.grid import grid_from_array, memory, read_grid
 from topostore.kernels.flow import Flow
 from topostore.kernels.forest import depth_first
@@ -18,6 +18,8 @@ from topostore.products.flooding import _waters, flood
 from topostore.products.grids import cuts
 from topostore.products.settling import settle
 from topostore.store.reading.products import Hierarchy
+
+pytestmark = pytest.mark.filterwarnings("ignore:runoff=")
 
 AMPLE = 1e6
 
@@ -263,7 +265,7 @@ def test_on_richdems_directions_only_ties_make_a_difference(source, load, query,
     """A saddle's cell may border several basins, and each program picks its own to spill into."""
     z = rough(source)
     peer = Richdem(z)
-    monkeypatch.setattr(pipeline, "trace_slopelines", lambda *_: peer.flow())
+    monkeypatch.setattr(ground, "trace_slopelines", lambda *_: peer.flow())
     terrain = load(z, "depressions")
     leaves = query(
         "SELECT spill_z, volume, contributing_area FROM topo.depressions(%s) WHERE is_leaf",

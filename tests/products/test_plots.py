@@ -191,16 +191,17 @@ def test_lakes_from_the_server_are_those_traced_on_the_grid(random_terrain, monk
     assert areas == [shapely.area(near).sum()] * 2
 
 
-def test_a_flooded_valley_and_its_storage_curve_are_the_functions(random_terrain):
-    terrain = random_terrain(1)
+def test_a_flooded_valley_and_its_storage_curve_are_the_functions(drained):
+    terrain = drained("culverts and sinks").terrain
     water = found(drawn(terrain, "inundation", thalweg_id=2, stage=1.5), "water")[0]
     assert patch_area(water) == terrain.inundation(2, 1.5).area
     *dam, z = terrain._rows("upstream", 1)[0].geom.coords[0]
-    water = found(drawn(terrain, "reservoir", point=dam, level=z + 2), "water")[0]
-    assert patch_area(water) == terrain.reservoir(dam, z + 2).area
+    figure = drawn(terrain, "reservoir", point=np.add(dam, 2), level=z + 2)
+    assert patch_area(found(figure, "water")[0]) == terrain.reservoir(dam, z + 2).area
+    assert found(figure, "dam")[0].get_xydata().tolist() == [dam]
     figure = drawn(terrain, "storage", point=dam, level=z + 2)
     volumes, areas = (found(figure, name)[0].get_xydata() for name in ("volume", "area"))
-    for (volume, level), (area, _) in zip(volumes[::-40], areas[::-40], strict=True):
+    for (volume, level), (area, _) in zip(volumes[::-11], areas[::-11], strict=True):
         assert (area, volume) == pytest.approx(terrain.reservoir(dam, level)[:2])
     with pytest.raises(InputError, match="not above the ground"):
         drawn(terrain, "storage", point=dam, level=z - 1)

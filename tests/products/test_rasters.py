@@ -144,7 +144,7 @@ def test_inundation_and_reservoirs_do_not_depend_on_the_stored_detail(real_terra
     file = "usgs_st_helens_crater_10m.tif"
     answers = []
     for terrain in (real_terrain(file), real_terrain(file, min_area=3e5)):
-        reaches = list(terrain._rows("thalwegs", 3e5))[::5]
+        reaches = list(terrain._rows("thalwegs", 3e5))[::2]
         dams = [reach.geom.coords[1] for reach in reaches if len(reach.geom.coords) > 2]
         answers.append(
             [terrain.inundation(reach.id, 3, 3e5)[:2] for reach in reaches]

@@ -109,6 +109,19 @@ def test_a_reservoir_is_the_low_ground_of_the_basin_that_is_joined_to_the_dam(d)
             assert shows(d, found.geom, wet)
 
 
+def test_a_wall_far_from_a_reservoir_of_many_tiles_changes_nothing(load):
+    row, column = np.mgrid[:150, :140]
+    z = abs(column - 66) * 0.3 + (149 - row) * 0.05 + np.random.default_rng(0).random(row.shape)
+    grid, dam = grid_from_array(z, placed(150), UTM), (500_665, 5_000_105)
+    wall = shapely.LineString([(500_015, 5_000_015), (500_045, 5_000_015)])
+    free, walled = (
+        load(grid, "thalwegs", **more).reservoir(dam, 6, 50) for more in ({}, {"walls": wall})
+    )
+    assert walled[:3] == pytest.approx(free[:3])
+    assert walled.geom.equals(free.geom)
+    assert free.area > 1e5
+
+
 def test_a_reservoir_overflows_from_the_level_of_the_lowest_pass(load):
     row, column = np.mgrid[:60, :41]
     across = abs(column - 20)

@@ -1,5 +1,8 @@
 """A valley under water: a reach in flood, a reservoir, and its storage curve."""
 
+from collections import defaultdict
+from heapq import heappop, heappush
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -9,17 +12,20 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
 
 from topostore.errors import InputError
+from topostore.kernels.compiled import Array
 from topostore.products.plots.frame import move_scale_bar_off
 from topostore.products.plots.maps import chosen_layers, draw_legend, draw_terrain, window_around
 from topostore.products.plots.options import PlotOptions
 from topostore.products.plots.outlets import chosen_basin
 from topostore.products.plots.page import Page
-from topostore.products.plots.style import LAKE, SHORE, THALWEG, area_text, number, open_frame
+from topostore.products.plots.style import INK, LAKE, SHORE, THALWEG, area_text, number, open_frame
 from topostore.products.plots.waters import polygon_patch
 from topostore.spelling import option
+from topostore.store.reading.by_window import culvert_ends
 from topostore.store.reading.placing import placed
-from topostore.store.reading.products import reservoir_cells
+from topostore.store.reading.products import dam_site, reservoir_cells
 from topostore.store.reading.queries import Reader
+from topostore.tables.rows import Rows
 
 _LEVELS = 200  # of a storage curve
 _LEAKS = ", which would overflow elsewhere"
@@ -38,8 +44,9 @@ def draw_inundation(page: Page, reader: Reader, options: PlotOptions) -> str:
 
 
 def draw_reservoir(page: Page, reader: Reader, options: PlotOptions) -> str:
-    _, water = _reservoir(reader, options)
-    _draw_valley(page, reader, options, water.geom, f"Under water at {options.level:g} m")
+    point, water = _reservoir(reader, options)
+    dam = dam_site(reader, point, float(options.snap))
+    _draw_valley(page, reader, options, water.geom, f"Under water at {options.level:g} m", dam)
     return f"{reader.terrain.name}: a reservoir of {_sizes(water)}" + _LEAKS * bool(water.overflows)
 
 
@@ -47,11 +54,12 @@ def draw_storage(page: Page, reader: Reader, options: PlotOptions) -> str:
     point, water = _reservoir(reader, options)
     assert options.level is not None
     cells = reservoir_cells(reader, point, float(options.level), float(options.snap))
-    floor = cells["sill"][0]
+    order, sills = _as_water_rises(cells, culvert_ends(reader, flowing=False))
+    floor = sills[0]
     levels = np.linspace(floor, options.level, _LEVELS)
-    wet = np.searchsorted(cells["sill"], levels)
     area, ground = (
-        np.append(0, np.cumsum(cells["area"] * weight))[wet] for weight in (1, cells["z"] - floor)
+        np.append(0, np.cumsum((cells["area"] * weight)[order]))[np.searchsorted(sills, levels)]
+        for weight in (1, cells["z"] - floor)
     )
     volume = (levels - floor) * area - ground
 
@@ -72,6 +80,28 @@ def draw_storage(page: Page, reader: Reader, options: PlotOptions) -> str:
     return title + _LEAKS * bool(water.overflows)
 
 
+def _as_water_rises(cells: Rows, culverts: Array) -> tuple[list[int], list[float]]:
+    """The cells in the order in which water from the dam reaches them, and its level then."""
+    places, z = (
+        list(zip(cells["r"].tolist(), cells["c"].tolist(), strict=True)),
+        cells["z"].tolist(),
+    )
+    dry, far_ends = {place: at for at, place in enumerate(places)}, defaultdict(list)
+    for row, column, *far in np.hstack((culverts, culverts[[2, 3, 0, 1]])).T.tolist():
+        far_ends[row, column].append(tuple(far))
+    dam = dry.pop(places[cells["is_dam"].argmax()])
+    shore, order, sills = [(z[dam], dam)], [], []
+    while shore:
+        sill, at = heappop(shore)
+        order.append(at)
+        sills.append(sill)
+        row, column = places[at]
+        around = product((row - 1, row, row + 1), (column - 1, column, column + 1))
+        for place in dry.keys() & chain(around, far_ends.get(places[at], ())):
+            heappush(shore, (max(sill, z[near := dry.pop(place)]), near))
+    return order, sills
+
+
 def _reservoir(reader: Reader, options: PlotOptions) -> tuple[str, Any]:
     point = placed(reader.connection, reader.terrain, options.point, options.crs)
     water = reader.call("reservoir", point, options.level, float(options.snap))[0]
@@ -84,7 +114,12 @@ def _reservoir(reader: Reader, options: PlotOptions) -> tuple[str, Any]:
 
 
 def _draw_valley(
-    page: Page, reader: Reader, options: PlotOptions, water: shapely.MultiPolygon, label: str
+    page: Page,
+    reader: Reader,
+    options: PlotOptions,
+    water: shapely.MultiPolygon,
+    label: str,
+    dam: shapely.Point | None = None,
 ) -> None:
     layers, window = chosen_layers(reader, options, ("thalwegs",)), window_around(reader, water)
     axes, legend = draw_terrain(page, reader, window, layers, options)
@@ -92,6 +127,9 @@ def _draw_valley(
     look: dict[str, Any] = {"fc": LAKE, "ec": SHORE, "lw": 0.6, "alpha": 0.85}
     axes.add_artist(polygon_patch(water, gid="water", zorder=3.8, **look))
     entries: list[Artist] = [Patch(label=label, **look)]
+    if dam is not None:
+        look = {"mfc": INK, "mec": "white", "mew": 0.8, "ms": 6, "clip_on": False}
+        entries += axes.plot(*dam.xy, "s", label="Dam", gid="dam", zorder=11, **look)
     draw_legend(page, [*legend, entries])
 
 

@@ -103,12 +103,18 @@ def pruned_links(
     ]
 
 
+def dam_site(reader: Reader, point: str, snap_radius: float) -> shapely.Point:
+    """The centre of the cell in which `reservoir` puts the dam."""
+    query = """SELECT topo._cell_centre(t, r, c) AS geom
+               FROM topo._terrain(%s) AS t, topo._dam_site(t, %s, %s)"""
+    return reader.select(query, [reader.terrain.name, point, snap_radius])[0].geom
+
+
 def reservoir_cells(reader: Reader, point: str, level: float, snap_radius: float) -> Rows:
-    """Each cell of a reservoir: its `z` and `area`, and the `sill` above which it is wet."""
-    query = """SELECT pool.z, pool.sill, cell_area AS area
+    """Each cell of a reservoir: its `r`, `c`, `z` and `area`. The dam's `is_dam`."""
+    query = """SELECT pool.*, cell_area AS area, (pool.r, pool.c) = (dam.r, dam.c) AS is_dam
                FROM topo._terrain(%s) AS t, topo._dam_site(t, %s, %s) AS dam,
-                    topo._pool(t, dam.r, dam.c, %s) AS pool, topo._row_area(t.id, pool.r)
-               ORDER BY pool.sill"""
+                    topo._pool(t, dam.r, dam.c, %s) AS pool, topo._row_area(t.id, pool.r)"""
     return reader.select(query, [reader.terrain.name, point, snap_radius, level])
 
 
