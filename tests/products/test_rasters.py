@@ -110,6 +110,8 @@ def test_only_windows_that_have_data_and_matter_are_read(load, monkeypatch, tmp_
     with rasterio.open(tmp_path / "area.tif") as file:
         np.testing.assert_array_equal(file.read(1), expected)
     assert len(read) == 2
+    with pytest.raises(InputError, match="holds no cell"):
+        terrain.raster("slope", clip=terrain.outline.centroid.buffer(50)).write(tmp_path / "no.tif")
     with pytest.raises(LimitError, match=r"clip=, or write it to a \.tif"):
         raster.to_xarray()
 
@@ -182,6 +184,19 @@ def test_an_attached_raster_comes_back(full_terrain):
     noise = np.random.default_rng(0).random((25, 25))
     np.testing.assert_allclose(full_terrain.raster("rain"), noise, 1e-6)
     np.testing.assert_array_equal(full_terrain.raster("cover"), (noise * 4).astype(int))
+
+
+def test_a_raster_that_is_named_like_a_kind_is_told_from_it(load):
+    terrain = load(random_grid(0), "depressions")
+    terrain.attach(np.full(terrain.raster("slope").shape, -3.0), "slope")
+    assert np.nanmax(terrain.raster("attached:slope")) == -3
+    assert np.nanmin(terrain.raster("slope")) >= 0
+    assert "attached:slope" in terrain.raster("slope").notes[0]
+
+
+def test_directions_are_those_that_flow_writes_with_culverts_and_sinks(drained):
+    terrain = drained("culverts and sinks").terrain
+    np.testing.assert_array_equal(terrain.raster("direction"), flow(terrain.grid()).directions)
 
 
 @pytest.mark.parametrize("kind", ["degrees", "rotated"])

@@ -23,6 +23,11 @@ SIDE = 1024
 SMALLER_CLIP = "Give a smaller --clip"
 
 
+def empty_clip(reader: Reader) -> InputError:
+    name = reader.terrain.name
+    return InputError(f"--clip holds no cell of {name!r}. Check its place and its CRS.")
+
+
 @dataclass(frozen=True)
 class Cut:
     grid: Window
@@ -66,7 +71,7 @@ class Cut:
         check_size(f"That part of {name}", self.box.shape, bytes_per_cell, SMALLER_CLIP)
         grid = window_grid(reader, self.box, self.beyond(self.box))
         if not grid.cell_count:
-            raise InputError(f"--clip holds no cell of {name!r}. Check its place and its CRS.")
+            raise empty_clip(reader)
         return replace(grid, files=grid.files + self.files)
 
     def windows_of(self, row: Array, column: Array) -> Array:

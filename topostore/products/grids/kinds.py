@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from topostore.extraction.tiles import DIRECTION_CODES
 from topostore.kernels.catchments import step_lengths
 from topostore.kernels.compiled import Array
 from topostore.kernels.folds import FIRST, GREATEST, SUM, slopes
-from topostore.kernels.lattice import NONE
+from topostore.kernels.lattice import CULVERT, NONE
 from topostore.products.grids.cuts import Cut
 from topostore.products.grids.routes import Piece, Routes
 from topostore.store.reading import by_window
@@ -35,7 +36,11 @@ class Makers:
         return lambda number: self._stored("height_tile", number)
 
     def direction(self) -> Cells:
-        return lambda number: self._stored("direction_tile", number)
+        def codes(number: int) -> Array:
+            stored = self._stored("direction_tile", number)
+            return stored * (stored != DIRECTION_CODES[CULVERT])  # No other program knows that one.
+
+        return codes
 
     def attached(self, name: str) -> Cells:
         connection, terrain = self.reader.connection, self.reader.terrain
@@ -43,7 +48,7 @@ class Makers:
 
         def values(number: int) -> Array:
             cells = attached_window(connection, terrain, raster, *self.cut.window(number))
-            return np.ma.masked_where(self._has_no_data(number), cells)
+            return np.ma.masked_where(self.has_no_data(number), cells)
 
         return values
 
@@ -74,7 +79,7 @@ class Makers:
             window = self.cut.window(number)
             cells = by_window.stream_cells(self.reader, window, self.min_area)
             marks = np.nan_to_num(window.marked(cells.row, cells.column, cells.strahler))
-            return np.ma.masked_array(marks, self._has_no_data(number))
+            return np.ma.masked_array(marks, self.has_no_data(number))
 
         return orders
 
@@ -165,7 +170,7 @@ class Makers:
             level - by_window.working_heights(self.reader, self.cut.window(number)), 0
         )
 
-    def _has_no_data(self, number: int) -> Array:
+    def has_no_data(self, number: int) -> Array:
         return np.ma.getmaskarray(self._stored("direction_tile", number))
 
     def _stored(self, table: str, number: int) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from topostore.files import FilePath
 from topostore.grid.memory import check_size
 from topostore.grid.writer import Band, Block, check_raster_targets, default_nodata, write_blocks
 from topostore.kernels.compiled import Array
-from topostore.products.grids.cuts import Cut
+from topostore.products.grids.cuts import Cut, empty_clip
 from topostore.products.grids.kinds import KINDS, Kind, Makers
 from topostore.progress import Progress, silent
 from topostore.spelling import spelled
@@ -26,6 +26,8 @@ from topostore.vectors import VectorLike
 if TYPE_CHECKING:
     import xarray
 
+_ATTACHED = "attached:"  # before the name of a raster that is also a kind's
+
 
 class Raster:
     """A grid on the terrain's cells, north up. `write` needs little memory, whatever its size."""
@@ -35,7 +37,8 @@ class Raster:
     ) -> None:
         self.kind, self.min_area, self._engine = kind, as_optional(min_area, "min_area"), engine
         with open_reader(engine, name) as reader:
-            self._terrain, self._kind = reader.terrain, _checked(reader, kind, self.min_area)
+            self._terrain, self._notes = reader.terrain, list[str]()
+            self._kind = _checked(reader, kind, self.min_area, self._notes)
             self._cut = Cut.of(reader, clip)
             self.dtype = _dtype(reader, self._kind, self._cut)
         self.shape, self.transform = self._cut.box.shape, self._cut.transform
@@ -43,8 +46,8 @@ class Raster:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed in reading the clip."""
-        return tuple(map(spelled, self._cut.notes))
+        """What was assumed of the kind and the clip."""
+        return tuple(map(spelled, (*self._notes, *self._cut.notes)))
 
     @cached_property
     def values(self) -> Array:
@@ -108,8 +111,11 @@ class Raster:
 
     def _blocks(self, reader: Reader, nodata: float, progress: Progress) -> Iterator[Block]:
         cut, makers = self._cut, Makers(reader, self._cut, self.min_area)
-        if not makers.asked:
-            return
+        if cut.area is not None and all(
+            (makers.has_no_data(number) | cut.beyond(cut.window(number))).all()
+            for number in makers.asked
+        ):
+            raise empty_clip(reader)
         progress("reading")
         cells_of = self._kind.make(makers)
         progress("writing")
@@ -122,12 +128,17 @@ class Raster:
             yield Block(*(side.start for side in part.within(cut.box)), stored)
 
 
-def _checked(reader: Reader, name: str, min_area: float | None) -> Kind:
+def _checked(reader: Reader, name: str, min_area: float | None, notes: list[str]) -> Kind:
     attached = [one.name for one in attached_rasters(reader.connection, reader.terrain)]
-    if name not in [*KINDS, *attached]:
-        choices = ", ".join([*KINDS, *attached])
-        raise InputError(f"There is no raster of the kind {name!r}. Use one of {choices}.")
-    kind = KINDS.get(name) or Kind(lambda makers: makers.attached(name), name)
+    kinds = KINDS | {
+        _ATTACHED * (own in KINDS) + own: Kind(partial(Makers.attached, name=own), own)
+        for own in attached
+    }
+    if name not in list(kinds):
+        raise InputError(f"There is no raster of the kind {name!r}. Use one of {', '.join(kinds)}.")
+    if _ATTACHED + name in kinds:
+        notes.append(f"This is not the attached raster {name!r}, whose kind is {_ATTACHED}{name}.")
+    kind = kinds[name]
     terrain_info(reader.connection, reader.terrain.name, kind.layer)
     if kind.layer == "thalwegs":
         reader.check_threshold(min_area)

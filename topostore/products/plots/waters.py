@@ -73,7 +73,8 @@ def _shores(reader: Reader, depressions: Rows) -> Array:
 
 def draw_flood(axes: Axes, reader: Reader, window: Window, min_area: float) -> list[Artist]:
     lakes = flood_lakes(reader, min_area, window.bounds)["geom"]
-    label = f"Lake after {number(reader.terrain.options['flood']['runoff'])} m of runoff"
+    flood = reader.terrain.options["flood"]
+    label = f"Lake after {'a mean of ' * ('raster' in flood)}{number(flood['runoff'])} m of runoff"
     return _draw_water(axes, lakes, "flood", label, fc=FLOOD, ec=FLOOD, zorder=3.5)
 
 
