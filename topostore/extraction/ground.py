@@ -6,6 +6,7 @@ import numpy as np
 
 from topostore.extraction.bridging import bridged
 from topostore.extraction.drainage import NO_CELLS, Drainage, entry_cells, spill, trace_slopelines
+from topostore.extraction.river_ends import lead_on
 from topostore.extraction.steering import Steering, place_steering, wall_notes
 from topostore.extraction.structures import (
     Culverts,
@@ -70,20 +71,37 @@ class Ground:
         slopelines = trace_slopelines(grid, method, culverts)
         progress("depression hierarchy")
         flow = slopelines.copy() if finds_entries and not self.is_steered else slopelines
-        drainage = routed = spill(grid, flow, culverts, self.sinks.cells)
-        if self.is_steered:
+        drainage = spill(grid, flow, culverts, self.sinks.cells)
+        if not self.is_steered:
+            entries = self._entries(grid, slopelines, drainage) if finds_entries else NO_CELLS
+        else:
+            del slopelines
             progress("rivers and walls")
-            sinks = drainage.depressions.sinks
-            grid = self.steering.applied(grid, sinks)
-            slopelines = trace_slopelines(grid, method, culverts)
-            routed = spill(
-                grid, slopelines.copy() if finds_entries else slopelines, culverts, sinks
+            flow, entries = self._steer(
+                method, drainage.depressions.sinks, finds_entries=finds_entries
             )
-            drainage = replace(drainage, flow=routed.flow)
-            self.notes.extend(wall_notes(grid, routed.depressions))
+            drainage = replace(drainage, flow=flow)
         self.notes.extend(culvert_notes(drainage.flow, self.culverts))
         self.notes.extend(sink_notes(self.grid, drainage, self.sinks))
-        return drainage, self._entries(grid, slopelines, routed) if finds_entries else NO_CELLS
+        return drainage, entries
+
+    def _steer(
+        self, method: FlowMethod, sinks: Array, *, finds_entries: bool
+    ) -> tuple[Flow, Array]:
+        """The flow over the working heights of the rivers and walls, and its entries."""
+        grid, culverts, mouths = (
+            self.steering.applied(self.grid, sinks),
+            self.culverts.cells,
+            self.steering.mouths,
+        )
+        slopelines = trace_slopelines(grid, method, culverts)
+        flow = slopelines.copy() if finds_entries or len(mouths) else slopelines
+        routed = spill(grid, flow, culverts, outlets=np.append(sinks, mouths))
+        entries = self._entries(grid, slopelines, routed) if finds_entries else NO_CELLS
+        if len(mouths):
+            routed = lead_on(grid, slopelines, routed, self.steering, sinks, self.notes)
+        self.notes.extend(wall_notes(grid, routed.depressions))
+        return routed.flow, entries
 
     def _entries(self, grid: Grid, slopelines: Flow, drainage: Drainage) -> Array:
         open_cells = np.setdiff1d(self.rim, self.coast, assume_unique=True)

@@ -52,7 +52,7 @@ class Extraction:
         drainage, entries = ground.drain_with_entries(self.options.flow, progress)
         flow, depressions = drainage.flow, drainage.depressions
         yield "direction_tile", direction_tiles(grid, flow)
-        if "thalwegs" in layers and len(depressions.sinks):
+        if "thalwegs" in layers and (len(depressions.sinks) or ground.is_steered):
             yield "fill_tile", fill_tiles(grid, drainage)
         if self.is_unit:
             yield from unit_tables(grid, drainage, culverts)

@@ -16,6 +16,8 @@ from topostore.kernels.rivers import find_mouths
 WIDEST_GAP = 10  # cells
 NOISE_METRES = 10.0
 """A greater rise along a line is taken as real."""
+_LEVEL_METRES = 3.0
+"""Of two ends that differ by less, either may be downstream."""
 
 
 class Channels(NamedTuple):
@@ -23,7 +25,10 @@ class Channels(NamedTuple):
     rank: Array
     """It grows downstream with the mapped length above, so no river is lost to a smaller one."""
     closed_gaps: int
-    inland_ends: int
+    mouths: Array
+    """The lowest end of each river that ends inland, from the highest down."""
+    ends: Array
+    """Those and their rivers' other ends that are about as low. Each is a pit."""
 
 
 class _Gaps(NamedTuple):
@@ -61,7 +66,16 @@ def find_channels(grid: Grid, steps: Array, walls: Array, coast: Array) -> Chann
     rank = size[nodes] * (WIDEST_GAP + 1) + np.append(np.zeros_like(own), along)
     order = np.argsort(-rank, stable=True)
     found, first = np.unique(np.append(cells[own], between)[order], return_index=True)
+    mouths = roots[~is_edge[roots]]
+    mouths = mouths[np.argsort(-level[mouths], stable=True)]
+    is_low = (
+        is_end & ~is_edge & ~is_edge[tree] & (size == 1) & (level <= level[tree] + _LEVEL_METRES)
+    )
+    low_ends = np.union1d(cells[mouths], cells[is_low])
     rank, tree = rank[order[first]], tree[nodes[order[first]]]
+    # A sill in the channel gives each end a pit basin of its own.
+    sills = np.setdiff1d(low_ends[:, None] + neighbour_steps(grid.z.shape[1]), low_ends)
+    rank[np.isin(found, sills) & ~is_edge[tree]] = 0
 
     # The channel of a river that ends inland would empty by any edge or channel that it touched.
     inland = np.flatnonzero(~is_edge[tree])
@@ -69,8 +83,8 @@ def find_channels(grid: Grid, steps: Array, walls: Array, coast: Array) -> Chann
     at = np.searchsorted(found, around).clip(max=len(found) - 1)
     leaks = ((found[at] == around) & (tree[at] != tree[inland, None])).any(axis=1)
     leaks = inland[leaks | np.isin(found[inland], grid.edge_cells)]
-    inland_ends = np.count_nonzero(~is_edge[roots])
-    return Channels(np.delete(found, leaks), np.delete(rank, leaks), len(ends), int(inland_ends))
+    found, rank = np.delete(found, leaks), np.delete(rank, leaks)
+    return Channels(found, rank, len(ends), cells[mouths][np.isin(cells[mouths], found)], low_ends)
 
 
 def _levels(grid: Grid, cells: Array) -> Array:
@@ -126,8 +140,10 @@ def _straight(grid: Grid, ends: Array) -> tuple[Array, Array, Array]:
     start, end = np.stack(np.divmod(ends.T, grid.z.shape[1]), axis=-1)
     length = np.abs(end - start).max(axis=1)
     pair, along = spread(length + 1)
-    places = start[pair] + np.rint((end - start)[pair] * (along / length[pair])[:, None])
-    return places.astype(np.int64) @ np.array([grid.z.shape[1], 1]), pair, along
+    # In whole numbers, so that the cells are the same from either end.
+    count = length[pair, None]
+    places = start[pair] + (2 * (end - start)[pair] * along[:, None] + count) // (2 * count)
+    return places @ np.array([grid.z.shape[1], 1]), pair, along
 
 
 def _roots(

@@ -14,7 +14,7 @@ from topostore.kernels.flow import Flow
 from topostore.kernels.lattice import NONE
 from topostore.vectors import VectorLike
 
-_FAR = 2.0**16
+FAR = 2.0**16
 """Metres: channels lie this far below any ground, and walls this far above."""
 _SINK = -1e30
 
@@ -24,6 +24,9 @@ class Steering(NamedTuple):
     walls: MappedLines
     cells: Array
     heights: Array
+    mouths: Array = NO_CELLS
+    ends: Array = NO_CELLS
+    """Both as in `Channels`."""
 
     def applied(self, grid: Grid, sinks: Array = NO_CELLS) -> Grid:
         """The grid to route. The pit cells `sinks` stay pits, even on a river."""
@@ -43,21 +46,22 @@ def place_steering(
     river = trace_lines(grid, rivers, "rivers", notes)
     wall = trace_lines(grid, walls, "walls", notes)
     cells, heights = _raised(grid, wall.steps) if len(wall.steps) else (NO_CELLS, np.empty(0))
-    if len(river.steps):
-        from topostore.extraction.rivers import find_channels  # scipy is slow to import
+    if not len(river.steps):
+        return Steering(river.lines, wall.lines, cells, heights)
+    from topostore.extraction.rivers import find_channels  # scipy is slow to import
 
-        channels = find_channels(grid, river.steps, cells, coast)
-        # One float32 after another, so that every step falls however long the river is.
-        beds = (np.float32(-_FAR).view(np.int32) + channels.rank).astype(np.int32).view(np.float32)
-        stands = ~np.isin(cells, channels.cells)
-        counts = {
-            "Rivers are joined across gaps": channels.closed_gaps,
-            "Rivers that end inland, from where the ground leads their water": channels.inland_ends,
-            "Walls are open where rivers meet them, in cells": np.count_nonzero(~stands),
-        }
-        notes += [f"{what}: {count:,}." for what, count in counts.items() if count]
-        cells, heights = np.append(cells[stands], channels.cells), np.append(heights[stands], beds)
-    return Steering(river.lines, wall.lines, cells, heights)
+    channels = find_channels(grid, river.steps, cells, coast)
+    # One float32 after another, so that every step falls however long the river is.
+    beds = (np.float32(-FAR).view(np.int32) + channels.rank).astype(np.int32).view(np.float32)
+    stands = ~np.isin(cells, channels.cells)
+    counts = {
+        "Rivers are joined across gaps": channels.closed_gaps,
+        "Rivers that end inland, from where the ground leads their water": len(channels.mouths),
+        "Walls are open where rivers meet them, in cells": np.count_nonzero(~stands),
+    }
+    notes += [f"{what}: {count:,}." for what, count in counts.items() if count]
+    cells, heights = np.append(cells[stands], channels.cells), np.append(heights[stands], beds)
+    return Steering(river.lines, wall.lines, cells, heights, channels.mouths, channels.ends)
 
 
 def _raised(grid: Grid, steps: Array) -> tuple[Array, Array]:
@@ -67,13 +71,13 @@ def _raised(grid: Grid, steps: Array) -> tuple[Array, Array]:
     higher = np.take_along_axis(corners, grid.z.take(corners).argmax(axis=1)[:, None], axis=1)
     cells = np.union1d(steps, higher)
     z = grid.z.take(cells).astype(np.float64)
-    return cells[~np.isnan(z)], z[~np.isnan(z)] + _FAR
+    return cells[~np.isnan(z)], z[~np.isnan(z)] + FAR
 
 
 def wall_notes(grid: Grid, steered: Depressions) -> list[str]:
     """`steered` are the depressions of the working heights."""
     sides = steered.spilling_sides
-    sides = sides[steered.saddles.z[sides // 2] > _FAR / 2]
+    sides = sides[steered.saddles.z[sides // 2] > FAR / 2]
     if not len(sides):
         return []
     place = place_text(grid, steered.saddles.cells.ravel()[sides].min())
