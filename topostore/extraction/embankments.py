@@ -56,4 +56,4 @@ def _best(rays: Array, z: Array, length: Array, step: float) -> Array:
     is_foot = ~(np.diff(z, append=np.nan) < -_LEAST_BANK_SLOPE * step)
     is_foot &= np.arange(z.shape[2]) >= np.column_stack((back, ahead))[..., None]
     ends = np.take_along_axis(rays, is_foot.argmax(axis=2, keepdims=True), axis=2)[..., 0]
-    return np.where(score.any(axis=1)[:, None], ends, NONE)
+    return np.where(score.max(axis=1, keepdims=True) > 0, ends, NONE)

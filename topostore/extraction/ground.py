@@ -89,11 +89,8 @@ class Ground:
         self, method: FlowMethod, sinks: Array, *, finds_entries: bool
     ) -> tuple[Flow, Array]:
         """The flow over the working heights of the rivers and walls, and its entries."""
-        grid, culverts, mouths = (
-            self.steering.applied(self.grid, sinks),
-            self.culverts.cells,
-            self.steering.mouths,
-        )
+        grid = self.steering.applied(self.grid, sinks)
+        culverts, mouths = self.culverts.cells, self.steering.mouths
         slopelines = trace_slopelines(grid, method, culverts)
         flow = slopelines.copy() if finds_entries or len(mouths) else slopelines
         routed = spill(grid, flow, culverts, outlets=np.append(sinks, mouths))
