@@ -68,6 +68,27 @@ def test_a_river_that_enters_and_ends_inland_does_not_run_backward():
     assert area[-1].max() > area[34, 30] > 11 * 30
 
 
+def test_a_river_that_ends_inland_keeps_its_water_past_a_low_bank():
+    """The ground is lowest beside its middle, where a trench leads off the map."""
+    z = np.where((ROWS == 20) & (COLS > 30), PLAIN[45, 30] - 0.5, PLAIN)
+    area, notes = routed(z, rivers=line(30, 55, 30, 15))
+    assert (np.diff(area[5:44, 30]) > 0).all() and "backward" not in notes
+
+
+def test_a_river_with_no_way_on_from_its_ends_is_noted():
+    z = np.where((ROWS == 30) & (COLS > 30), -20, PLAIN)
+    area, notes = routed(z, rivers=line(25, 45, 30, 40, 30, 20, 25, 15))
+    assert "may run backward: 1, such as near (3" in notes and area[30, -1] > 200
+
+
+@pytest.mark.parametrize("below", [[], [line(28, 22, 28, -9)]])
+def test_a_map_may_stop_at_a_confluence(below):
+    arms = [line(20, 45, 28, 28), line(28, 28, 36, 45)]
+    area, notes = routed(20 * PLAIN, rivers=arms + below)
+    assert area[31, 28] > 400 and "backward" not in notes
+    assert ("across gaps: 1." in notes) == (area[-1, 28] > area[31, 28]) == bool(below)
+
+
 def test_two_rivers_that_share_a_head_keep_their_own_mouths():
     z = 100 - abs(ROWS - 20) + 0.1 * abs(COLS - 20)
     area, _ = routed(z, rivers=line(20, 70, 20, -9))
@@ -163,6 +184,22 @@ def test_random_lines_keep_every_invariant_and_the_ground(seed, load, query, dat
                 WHERE NOT ST_IsValid(shape) OR abs(ST_Area(shape) - dispersal_area) > 1e-3"""
     assert query(wrong, terrain.name) == []
     assert digests(database_url, terrain.reload().name) == after
+
+
+def test_a_steered_basin_holds_the_water_of_its_own_cells(load):
+    grid = grid_from_array(random_heights(1, (20, 20)), placed(20), UTM)
+    rng = np.random.default_rng(0)
+    given = {name: random_lines(grid, rng, 3) for name in ("rivers", "walls")}
+    terrain = load(grid, layers="thalwegs", **given)
+    volumes = (prepare_ground(grid).drain().filled(grid) - grid.z) * grid.unit_area
+    below = brute_force.receivers(prepare_ground(grid, **given).drain().flow)
+    held = dict.fromkeys(below, 0.0)
+    for cell in below:
+        for passed in brute_force.path_from(below, cell):
+            held[passed] += volumes[cell]
+    for cell in [cell for cell in below if held[cell]][::8]:
+        found = terrain.basin_stats(tuple(map(float, grid.xy(*cell)))).fill_volume
+        assert found == pytest.approx(held[cell], rel=1e-4)
 
 
 def test_the_lines_are_stored_and_need_no_file_again(load, database_url, tmp_path):

@@ -37,13 +37,16 @@ class _Gaps(NamedTuple):
     crest: Array
 
 
-def find_channels(grid: Grid, steps: Array, walls: Array, coast: Array) -> Channels:
-    """`steps` are pairs of neighbouring cells. No gap is closed across the cells `walls`."""
+def find_channels(grid: Grid, steps: Array, tips: Array, walls: Array, coast: Array) -> Channels:
+    """`steps` are pairs of neighbouring cells, and `tips` the cells in which lines end.
+
+    No gap is closed across the cells `walls`.
+    """
     has_data = ~np.isnan(grid.z.take(steps))
     cells, steps = np.unique(steps[has_data]), np.sort(steps[has_data.all(axis=1)], axis=1)
     keys = np.unique(np.searchsorted(cells, steps[steps[:, 0] != steps[:, 1]]) @ [len(cells), 1])
     links = np.column_stack(np.divmod(keys, len(cells)))
-    is_loose = np.bincount(links.ravel(), minlength=len(cells)) < 2
+    is_loose = _loose_ends(grid, cells, links, tips)
     gaps = _find_gaps(grid, cells, links, is_loose, walls)
 
     mapped, cells = cells, np.union1d(cells, gaps.ends)
@@ -102,6 +105,17 @@ def _pieces(links: Array, level: Array, is_end: Array, is_edge: Array) -> tuple[
     _, piece = csgraph.connected_components(_graph(links, len(level)), directed=False)
     order = np.lexsort((~is_edge, level, ~is_end))
     return piece, order[np.unique(piece[order], return_index=True)[1]]
+
+
+def _loose_ends(grid: Grid, cells: Array, links: Array, tips: Array) -> Array:
+    """Whether each cell is one. So is a confluence well below them all: the map stops there."""
+    level, is_edge = _levels(grid, cells), np.isin(cells, grid.edge_cells)
+    is_loose = np.bincount(links.ravel(), minlength=len(cells)) < 2
+    is_end = is_loose | is_edge
+    level[~is_end] += _LEVEL_METRES
+    _, lowest = _pieces(links, level, is_end | np.isin(cells, tips), is_edge)
+    is_loose[lowest[~is_end[lowest]]] = True
+    return is_loose
 
 
 def _find_gaps(grid: Grid, cells: Array, links: Array, is_loose: Array, walls: Array) -> _Gaps:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from topostore.extraction.drainage import NO_CELLS, Depressions
 from topostore.extraction.geometry import place_text
@@ -50,7 +51,8 @@ def place_steering(
         return Steering(river.lines, wall.lines, cells, heights)
     from topostore.extraction.rivers import find_channels  # scipy is slow to import
 
-    channels = find_channels(grid, river.steps, cells, coast)
+    tips = grid.cells_at(shapely.get_coordinates(shapely.boundary(river.lines.geometries)))
+    channels = find_channels(grid, river.steps, tips, cells, coast)
     # One float32 after another, so that every step falls however long the river is.
     beds = (np.float32(-FAR).view(np.int32) + channels.rank).astype(np.int32).view(np.float32)
     stands = ~np.isin(cells, channels.cells)
