@@ -222,7 +222,10 @@ DECLARE
     t topo.terrain := topo._terrain(terrain, 'thalwegs');
 BEGIN
     RETURN QUERY
-    SELECT basin.area, stats.*, topo._sources_beyond(t, basin.geom, basin.thalweg_id) <> '{}'
+    SELECT basin.area, stats.*,
+           CASE WHEN EXISTS (SELECT FROM topo.thalweg AS above WHERE terrain_id = t.id
+                             AND downstream_id = basin.thalweg_id AND above.may_be_larger) THEN true
+                ELSE topo._sources_beyond(t, basin.geom, basin.thalweg_id) <> '{}' END
     FROM topo.basin_at(terrain, point, snap_radius, expected_area, min_area) AS basin,
          topo._stats_of_basin(terrain, basin.outlet, basin.thalweg_id, basin.area, basin.geom, min_area) AS stats;
 END $$;

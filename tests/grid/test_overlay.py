@@ -95,6 +95,7 @@ def test_a_band_a_palette_and_a_data_array(tmp_path):
     labelled = xarray.DataArray(values[::-1], {"y": y[::-1], "x": x})
     for found in (on_grid(two, band=2), on_grid(file.name, classes=True), on_grid(labelled)):
         np.testing.assert_array_equal(found.read_all(), values)
+    assert "palette" in on_grid(file.name).notes[0] and not on_grid(file.name, classes=True).notes
     assert "no CRS" in " ".join(found.notes)
     with pytest.raises(InputError, match="band=") as refusal:
         on_grid(two)

@@ -93,6 +93,8 @@ def check_stats(made, query, cells, threshold=None):
         expected = expected_stats(made, cell, least)
         found = {name: np.float64(getattr(row, name)) for name in expected}  # NULL is NaN
         assert found == pytest.approx(expected, rel=1e-7, abs=1e-9, nan_ok=True), cell
+        if cell[1] % 4 == 0:
+            assert row.may_be_larger == made.terrain.basin_at(made.points([cell])[0]).may_be_larger
         centre = np.mean(made.basin(cell), axis=0)[::-1] + 0.5
         assert made.on_grid(row.centroid).coords[0] == pytest.approx(centre, abs=1e-4)
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from topostore.store.reading.attached import Attached
 
 
-@takes_options("band", "crs", "nodata")
+@takes_options("band", "nodata")
 def attach(
     name: Name,
     files: Annotated[
@@ -26,6 +26,15 @@ def attach(
         bool, flag("--classes", "Its values are classes, such as land cover, and not amounts.")
     ] = False,
     replace: Annotated[bool, flag("--replace", "Replace a raster of the same name.")] = False,
+    crs: Annotated[
+        str | None,
+        typer.Option(
+            "--crs",
+            metavar="CRS",
+            help="The raster's own CRS, such as EPSG:4326.",
+            rich_help_panel="What the file does not say",
+        ),
+    ] = None,
     as_json: Json = False,
     url: Url = None,
     **options: Any,
@@ -38,7 +47,9 @@ def attach(
 
     terrain = connect(url).terrain(name)
     with bars(tell) as progress:
-        done = terrain.attach(files, raster, classes, replace=replace, progress=progress, **options)
+        done = terrain.attach(
+            files, raster, classes, crs=crs, replace=replace, progress=progress, **options
+        )
     for note in done.notes:
         tell(f"Note: {note}")
     if as_json:

@@ -12,7 +12,7 @@ from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
-from rasterio.enums import Resampling
+from rasterio.enums import ColorInterp, Resampling
 from rasterio.io import DatasetReaderBase
 from rasterio.warp import reproject
 
@@ -66,12 +66,14 @@ class Overlay:
         *,
         is_classes: bool = False,
     ) -> None:
+        hints: list[str] = []
         with _speaking_of_values():
-            layout = _layout(raster, shape, transform, crs, options)
+            layout = _layout(raster, shape, transform, crs, options, hints)
         tiles = [placed.tile for placed in layout.tiles]
         self.layout, self.name, self.is_classes = layout, layout.name, is_classes
         self.files = input_paths(raster, *(file for tile in tiles for file in tile.files))
         self.notes = [note for note in dict.fromkeys(layout.notes) if "heights" not in note]
+        self.notes += [f"{self.name} {hint}" for hint in hints if not is_classes]
         self._shape, self._transform, self._crs = shape, transform, crs
         self._nodata = options.nodata
         self._encodings = [Encoding(t.dtype, t.nodata, t.scale, t.offset) for t in tiles]
@@ -222,8 +224,12 @@ class Overlay:
             values = read_heights(layout, self._encodings, math.nan, 0, [], silent)[1:-1, 1:-1]
         scale, offset = self._encodings[0].scale, self._encodings[0].offset
         given = [] if self._nodata is None else [self._nodata]
+        low, high = (float(end.reduce(values, axis=None)) for end in (np.fmin, np.fmax))
         for marker in _MARKERS if self._guesses else given:
-            is_marked = np.isclose(values, marker * scale + offset, 1e-7, 0)
+            value = marker * scale + offset
+            if not math.isclose(value, min(max(value, low), high), rel_tol=1e-6):
+                continue
+            is_marked = np.isclose(values, value, 1e-7, 0)
             values[is_marked] = np.nan
             note = (
                 f"{self.name} holds {marker}, which is not declared as nodata but is taken as such."
@@ -234,8 +240,14 @@ class Overlay:
 
 
 def _layout(
-    raster: Any, shape: tuple[int, int], transform: Affine, crs: CRS | None, options: ReadOptions
+    raster: Any,
+    shape: tuple[int, int],
+    transform: Affine,
+    crs: CRS | None,
+    options: ReadOptions,
+    hints: list[str],
 ) -> Layout:
+    """`hints` gets the signs that it holds classes."""
     if isinstance(raster, np.ndarray):
         if raster.shape != shape or raster.dtype.kind not in "biuf":
             raise InputError(
@@ -253,6 +265,8 @@ def _layout(
         first, count = find_sources(raster)[0], 0
         with suppress(InputError), opened(first) as dataset:
             count = dataset.count
+            if ColorInterp.palette in dataset.colorinterp:
+                hints.append("has a palette, as a map of classes does, but is taken as amounts.")
         return read_layout(raster, _with_band(options, count))
     return lay_out(tile.name, [tile], options, [])
 
