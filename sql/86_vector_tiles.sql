@@ -31,7 +31,7 @@ $$;
 
 -- The least area worth drawing, to two digits. `mm` is the ground length of a millimetre on the screen. A tree's
 -- links above an area fall in number with its square root, so `link_count` estimates those in a
--- tile, and the threshold rises until that is at most 12,000.
+-- tile, and the threshold rises until that is at most 8,000.
 CREATE OR REPLACE FUNCTION topo._tile_threshold(
     t topo.terrain, layer text, mm double precision, min_area double precision,
     OUT threshold double precision, OUT link_count double precision)
@@ -41,7 +41,7 @@ DECLARE
     detail double precision := greatest(t.min_area, t.area / t.cell_count);
     stored double precision := (t.row_counts ->> layer)::bigint * least((135 * mm) ^ 2 / t.area, 1);
 BEGIN
-    threshold := greatest((entry.side_mm * mm) ^ 2, CASE WHEN entry.is_tree THEN detail * (stored / 12000) ^ 2 END);
+    threshold := greatest((entry.side_mm * mm) ^ 2, CASE WHEN entry.is_tree THEN detail * (stored / 8000) ^ 2 END);
     threshold := greatest(to_char(least(threshold, topo._largest(t, layer) / 4), '9.9EEEE')::double precision,
                           CASE WHEN entry.kind <> 'Point' THEN min_area END,
                           CASE WHEN entry.is_tree THEN topo._threshold(t, NULL) END);
@@ -60,7 +60,9 @@ DECLARE
     threshold double precision;
     link_count double precision;
     fields text;
-    source text := format('topo.%I WHERE terrain_id = %s AND geom && $2', layer, t.id);
+    -- The spatial index only slows a tile that holds much of the terrain. IS TRUE hides it from the planner.
+    source text := format('topo.%I WHERE terrain_id = %s AND (geom && $2) %s', layer, t.id,
+                          CASE WHEN entry.measure IS NOT NULL AND (135 * mm) ^ 2 > t.area / 3 THEN 'IS TRUE' END);
     line text := 'CASE WHEN ST_M(ST_StartPoint(%1$s)) < $3 THEN topo._cut_head(%1$s, $3) ELSE %1$s END';
     shape text := CASE WHEN entry.is_tree THEN format(line, 'geom') ELSE 'geom' END;
 BEGIN
@@ -81,13 +83,15 @@ BEGIN
     END IF;
     IF link_count > 500 THEN
         source := format(
-            '(SELECT min(id) AS first_id, sum(length) AS whole_length, ST_MakeLine(geom ORDER BY id DESC) AS line
-              FROM (SELECT *, max(id) FILTER (WHERE goes_on IS NOT TRUE) OVER (ORDER BY id) AS run
-                    FROM (SELECT id, length, geom,
+            '(SELECT run AS first_id, max(id) AS top_id, sum(length) AS whole_length
+              FROM (SELECT *, max(id) FILTER (WHERE goes_on IS NOT TRUE) OVER (ORDER BY id ROWS UNBOUNDED PRECEDING) AS run
+                    FROM (SELECT id, length,
                                  %1$I = id - 1 AND lag(id) OVER by_id = id - 1 AND lag(%2$I) OVER by_id - %2$I < $3 AS goes_on
                           FROM %3$s WINDOW by_id AS (ORDER BY id)) AS link) AS link
               GROUP BY run) AS run,
-             LATERAL (SELECT * FROM topo.%4$I WHERE terrain_id = %5$s AND id = first_id OFFSET 0) AS link',
+             LATERAL (SELECT *, ST_MakeLine(ARRAY(SELECT geom FROM topo.%4$I WHERE terrain_id = %5$s
+                                                  AND id BETWEEN first_id AND top_id ORDER BY id DESC)) AS line
+                      FROM topo.%4$I WHERE terrain_id = %5$s AND id = first_id OFFSET 0) AS link',
             CASE layer WHEN 'thalweg' THEN 'downstream_id' ELSE 'parent_id' END, entry.measure, source, layer, t.id);
         fields := fields || ', ''length'', whole_length';
         shape := format('ST_Simplify(%s, $4, true)', format(line, 'line'));
