@@ -26,6 +26,15 @@ _PIXEL_ON = """([layer, measure, clearOf]) => {
     if (isInSight && !others.length) return { x, y, ...properties };
   }
 }"""
+_PIXEL_IN = """([layer, clearOf]) => {
+  const near = (x, y, layers) =>
+    map.queryRenderedFeatures([[x - 6, y - 6], [x + 6, y + 6]], { layers });
+  for (let x = 0; x < innerWidth; x += 9) for (let y = 0; y < innerHeight; y += 9) {
+    if (document.elementFromPoint(x, y) !== map.getCanvas()) continue;
+    const isIn = map.queryRenderedFeatures([x, y], { layers: [layer] }).length;
+    if (isIn && !near(x, y, clearOf).length) return [x, y];
+  }
+}"""
 
 
 @contextmanager
@@ -38,7 +47,8 @@ class Visit:
     """A page, with every request that it makes and every error that it logs."""
 
     def __init__(self, browser, url, width=900, height=600, **settings):
-        self.page = browser.new_page(viewport={"width": width, "height": height}, **settings)
+        size = {"width": width, "height": height}
+        self.page = browser.new_page(viewport=size, reduced_motion="reduce", **settings)
         self.requests, self.errors = [], []
         self.page.context.on("request", lambda request: self.requests.append(request.url))
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -67,6 +77,9 @@ class Visit:
         found = self.page.evaluate(_PIXEL_ON, [layer, measure, list(clear_of)])
         self.page.mouse.click(found["x"], found["y"])
         return found
+
+    def click_in(self, layer, clear_of):
+        self.page.mouse.click(*self.page.evaluate(_PIXEL_IN, [layer, clear_of]))
 
     def slide(self, selector, value):
         move = """(slider, value) => { slider.value = value;

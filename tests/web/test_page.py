@@ -91,7 +91,7 @@ def test_slide_click_download_and_bookmark(site, visit):
     assert area_shown(seen, "dt:text-is('Flooded') + dd") == flooded
     page.uncheck("[name=ridge]")
     seen.settle()
-    assert seen.drawn("basin fill") and seen.drawn("path line") and seen.drawn("water fill")
+    assert seen.drawn("basin fill") and seen.drawn("water fill")
 
     before = view_of(seen)
     page.reload()
@@ -114,6 +114,13 @@ def test_a_ridge_a_lake_and_the_surface_network(site, visit):
     seen.slide("#level", level)
     seen.until(f"document.getElementById('lake-area').textContent != '{full}'")
     assert area_shown(seen, "#lake-area") == terrain.lake(hollow["id"], level).area
+
+    seen.page.click("text=Zoom to it")
+    seen.settle()
+    assert seen.drawn("path line")
+    seen.click_in("water fill", clear_of=["depression", "thalweg", "ridge"])
+    seen.until("location.hash.includes('lake_area') && !document.querySelector('[aria-busy=true]')")
+    assert area_shown(seen, "#lake-area") == hollow["area"]
 
     seen.page.evaluate("() => { map.setZoom(18) }")
     seen.settle()

@@ -56,6 +56,22 @@ def test_off_the_earth_answers_are_in_the_terrains_own_coordinates(site, name):
     assert outline.hausdorff_distance(terrain.basin_at((x, y)).geom) < 1e-7
 
 
+def test_a_point_is_in_the_depression_whose_lake_covers_it(site):
+    terrain = site.store.terrain("hills")
+    hollows = terrain.table("depression")
+    lakes = {int(n): terrain.lake(n).geom for n in hollows.id[hollows.parent_id.isna()]}
+    points = shapely.get_coordinates(shapely.point_on_surface([*lakes.values()])).tolist()
+    points += [(x + dx, y) for x, y in points for dx in (-61, 33)]
+    found = set()
+    for x, y in (p for p in np.add(points, 0.1) if shapely.contains_xy(terrain.outline, *p)):
+        over = next((n for n, lake in lakes.items() if shapely.contains_xy(lake, x, y)), None)
+        assert site.ask("hills", "depression", x=x, y=y) == {"id": over}
+        found.add(over)
+    assert found == {None, *lakes}
+    x, y = points[0]
+    assert site.ask("hills", "depression", x=x, y=y, lake_area=1e9) == {"id": None}
+
+
 def test_the_list_begins_with_the_terrain_asked_for(site):
     names = [terrain["name"] for terrain in site.get("/api/terrains").json]
     assert names[0] == "hills" and sorted(names) == sorted(["hills", "local", ODD])

@@ -140,6 +140,11 @@ def dispersal(question: Question) -> Json:
     return question.feature(outline, facts) | {"warnings": warnings * bool(ridge["touches_edge"])}
 
 
+def depression(question: Question) -> Json:
+    least = question.optional("lake_area") or 0
+    return {"id": web.depression_over(question.reader, question.point, least)}
+
+
 def lake(question: Question) -> Json:
     [found] = web.records(question.reader, "lake", question.id, question.optional("level"))
     hollow = web.row_of(question.reader, "depression", question.id)
@@ -156,5 +161,7 @@ def inundation(question: Question) -> Json:
 
 ANSWERS = {
     answer.__name__: answer
-    for answer in (description, basin, values, profile, path, dispersal, lake, inundation)
-}
+    for answer in (
+        description, basin, values, profile, path, dispersal, depression, lake, inundation
+    )
+}  # fmt: skip

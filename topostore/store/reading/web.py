@@ -21,6 +21,22 @@ FROM topo._terrain(%s) AS t, topo._plane(t) AS plane, Box2D(CASE
     WHEN plane IS NULL THEN ST_Transform(topo._degree_box(t), 3857)
     ELSE ST_TransScale(topo._frame(t), plane[1], plane[2], plane[3], plane[4]) END) AS box
 """
+# A cell is in the pit basin of the first mouth on its way down.
+_DEPRESSION_OVER = """
+SELECT hollow.id
+FROM topo._terrain(%(name)s::text) AS t, topo._cell(t, %(point)s::geometry) AS cell,
+    topo._cells_below(t, cell.r, cell.c, 10000) AS way, LATERAL (
+        SELECT outermost_id
+        FROM unnest(way.rows, way.columns) WITH ORDINALITY AS down (r, c, step) JOIN (
+            SELECT unnest(rows), unnest(columns), unnest(outermost_ids) FROM topo.pit_mouth
+            WHERE terrain_id = %(id)s AND id = ANY (ARRAY(
+                SELECT topo._tile_id(t.width, r, c) FROM unnest(way.rows, way.columns) AS _ (r, c)))
+        ) AS mouth (r, c, outermost_id) USING (r, c)
+        ORDER BY step LIMIT 1) AS first,
+    topo.depression AS hollow
+WHERE hollow.terrain_id = %(id)s AND hollow.id = outermost_id AND hollow.area >= %(least)s
+    AND hollow.spill_z > ST_ZMax(topo._cell_line(t, ARRAY[cell.r], ARRAY[cell.c]))
+"""
 
 
 class Place(NamedTuple):
@@ -76,6 +92,13 @@ def row_of(reader: Reader, table: str, row_id: int) -> dict[str, Any]:
     query = SQL("SELECT * FROM {} WHERE terrain_id = %s AND id = %s")
     [row] = reader.select(query.format(Identifier("topo", table)), [reader.terrain.id, row_id])
     return dict(row._asdict())
+
+
+def depression_over(reader: Reader, point: str, least_area: float) -> int | None:
+    """The outermost depression whose full lake covers a point."""
+    t = reader.terrain
+    arguments = {"name": t.name, "id": t.id, "point": point, "least": least_area}
+    return next(reader.connection.execute(_DEPRESSION_OVER, arguments), [None])[0]
 
 
 def profile_points(reader: Reader, *arguments: Any) -> list[tuple[float, float]]:

@@ -1,6 +1,6 @@
 // The answer to a click: its shapes on the map, and its figures on the card.
 
-import { area, byId, element, height, latest, length, number, percent, showError, volume } from "./common.js";
+import { area, byId, clearOfPanels, element, height, latest, length, number, percent, showError, volume } from "./common.js";
 
 const MOST_CLASSES = 6;
 
@@ -24,6 +24,13 @@ function download(feature, name) {
     link.href = URL.createObjectURL(new Blob([JSON.stringify(feature)], { type: "application/geo+json" }));
   };
   return link;
+}
+
+function boundsOf(geometries) {
+  const bounds = new maplibregl.LngLatBounds();
+  const add = (part) => (typeof part[0] === "number" ? bounds.extend(part) : part.forEach(add));
+  for (const { coordinates } of geometries) add(coordinates);
+  return bounds;
 }
 
 // The river runs from left to right, down to the outlet.
@@ -50,21 +57,22 @@ export class Card {
   #shapes = new Map();
 
   // `click` has the point's coordinates, `snap` and `min_area`, and any `ridge`, `depression` or
-  // `reach`. The sliders write their `level` and `stage` into it, and call `onChange`.
+  // `reach`. With `lake_area`, a lake of that size over the point is shown in place of the reach.
+  // The sliders write their `level` and `stage` into it, and call `onChange`.
   constructor(map, terrain, click, onChange) {
     Object.assign(this, { map, terrain, click, onChange });
   }
 
-  async open() {
-    const { ridge, depression, reach } = this.click;
-    const [lake, main, stage, profile, values] = Array.from({ length: 5 }, () => element("section"));
+  async open({ reveal }) {
+    const { ridge, depression } = this.click;
+    const [lake, main, water, profile, values] = Array.from({ length: 5 }, () => element("section"));
     byId("card").ariaBusy = true;
     try {
-      await Promise.all([depression && this.#lake(lake), ridge ? this.#dispersal(main) : this.#basin(main)]);
-      byId("answer").replaceChildren(...(depression ? [lake] : []), main, stage, profile, values);
+      await Promise.all([depression && this.#lake(lake, depression), ridge ? this.#dispersal(main) : this.#basin(main)]);
+      byId("answer").replaceChildren(...(depression ? [lake] : []), main, water, profile, values);
       byId("card").hidden = byId("card").ariaBusy = false;
-      const outlet = this.basin?.properties;
-      if (outlet) await Promise.all([this.#path(), this.#profile(profile), this.#values(values), reach && outlet.thalweg_id && this.#stage(stage)]);
+      if (reveal) this.#reveal();
+      if (this.basin) await Promise.all([this.#path(main), this.#profile(profile), this.#values(values), this.#lakeOrStage(water)]);
     } catch (error) {
       if (this.#requests.signal.aborted) return;
       if (!main.isConnected) this.close();
@@ -94,6 +102,24 @@ export class Card {
     this.map.getSource("answer")?.setData({ type: "FeatureCollection", features: [...this.#shapes.values()] });
   }
 
+  // The card must not hide a shape that was in sight.
+  #reveal() {
+    const shapes = [...this.#shapes.values()].map(({ geometry }) => geometry), bounds = boundsOf(shapes);
+    const [low, high] = [bounds.getNorthWest(), bounds.getSouthEast()].map((corner) => this.map.project(corner));
+    const card = byId("card").getBoundingClientRect();
+    const wasInSight = Math.min(low.x, low.y, innerWidth - high.x, innerHeight - high.y) >= 0;
+    if (wasInSight && high.x > card.left && high.y > card.top && low.y < card.bottom) {
+      this.map.fitBounds(bounds, { padding: clearOfPanels(), maxZoom: this.map.getZoom(), duration: 400 });
+    }
+  }
+
+  #actions(feature, name) {
+    const zoom = element("button", {}, "Zoom to it"), maxZoom = this.terrain.zoomFor(this.terrain.cell_width, 32);
+    zoom.onclick = () => this.map.fitBounds(boundsOf([this.terrain.onMap(feature.geometry)]), { padding: clearOfPanels(), maxZoom, duration: 600 });
+    zoom.disabled = !feature.geometry.coordinates.length;
+    return element("p", { class: "actions" }, zoom, download(feature, name));
+  }
+
   async #basin(section) {
     const basin = (this.basin = await this.#ask("basin")), p = basin.properties;
     this.#draw({ basin: basin.geometry, outlet: p.outlet });
@@ -106,12 +132,13 @@ export class Card {
       [`Streams from ${area(Number(this.click.min_area) || this.terrain.min_area)}`, p.stream_length, length],
       ["Perimeter", p.perimeter, length],
       ["Held by depressions", p.fill_volume, volume],
-    ]), download(basin, "basin"));
+    ]), this.#actions(basin, "basin"));
   }
 
-  async #path() {
+  async #path(section) {
     const [a, b] = this.basin.properties.outlet.coordinates;
     this.#draw({ path: (await this.#ask("path", this.terrain.plane ? { x: a, y: b } : { lon: a, lat: b })).geometry });
+    section.append(element("p", { class: "quiet" }, element("i", { class: "swatch path" }), "The path of a drop from here"));
   }
 
   async #profile(section) {
@@ -129,17 +156,23 @@ export class Card {
     this.#draw({ dispersal: found.geometry });
     section.append(
       ...headline("Dispersal area", "dispersal-area", found.properties.dispersal_area, found),
-      element("p", { class: "quiet" }, "The ground that this ridge sheds its water onto."), download(found, "dispersal"));
+      element("p", { class: "quiet" }, "The ground that this ridge sheds its water onto."), this.#actions(found, "dispersal"));
   }
 
-  async #lake(section) {
-    const id = this.click.depression, full = await this.#ask("lake", { id });
+  async #lakeOrStage(section) {
+    const { id } = this.click.lake_area ? await this.#ask("depression") : {};
+    if (id) await this.#lake(section, id);
+    else if (this.click.reach && this.basin.properties.thalweg_id) await this.#stage(section);
+  }
+
+  async #lake(section, id) {
+    const full = await this.#ask("lake", { id });
     const { pit_z, spill_z, contributing_area } = full.properties;
     const ask = (level) => (level < spill_z ? this.#ask("lake", { id, level }) : full);
     await this.#water(section, "Level", [pit_z, spill_z, spill_z], ask, (lake, slider) => [
       headline("Lake", "lake-area", lake.properties.area, lake),
       [facts([["Volume", lake.properties.volume, volume], ["Depth", slider.value - pit_z, (m) => height(m, 2)],
-              ["Fed by", contributing_area, area]]), download(lake, "lake")],
+              ["Fed by", contributing_area, area]]), this.#actions(lake, "lake")],
     ]);
   }
 
@@ -149,7 +182,7 @@ export class Card {
     const ask = (stage) => (stage > 0 ? this.#ask("inundation", { id, stage, min_area }) : null);
     return this.#water(section, "Stage", [0, most, 0], ask, (flood) => [
       [element("h3", {}, "Flood this reach")],
-      flood ? [facts([["Flooded", flood.properties.area, area], ["Volume", flood.properties.volume, volume]]), download(flood, "inundation")] : [],
+      flood ? [facts([["Flooded", flood.properties.area, area], ["Volume", flood.properties.volume, volume]]), this.#actions(flood, "inundation")] : [],
     ]);
   }
 

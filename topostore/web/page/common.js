@@ -10,6 +10,16 @@ export function element(tag, attributes = {}, ...children) {
   return node;
 }
 
+export const isNarrow = () => innerWidth <= 760;
+
+// The padding that leaves only the part of the map that no panel covers.
+export function clearOfPanels() {
+  const controls = byId("controls").getBoundingClientRect(), card = byId("card").getBoundingClientRect();
+  if (!isNarrow()) return { top: 24, bottom: 24, left: controls.right + 16, right: card.width + 28 };
+  const bottom = card.height + 8;
+  return { top: Math.min(controls.bottom + 8, innerHeight - bottom - 80), bottom, left: 8, right: 8 };
+}
+
 export const number = (value, digits = 3) => value.toLocaleString("en", { maximumSignificantDigits: digits });
 export const area = (m2, digits = 4) => (m2 >= 1e5 ? `${number(m2 / 1e6, digits)} km²` : `${number(m2, 5)} m²`);
 export const length = (m) => (m >= 1000 ? `${number(m / 1000)} km` : `${number(m)} m`);

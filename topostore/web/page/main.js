@@ -1,15 +1,14 @@
 // The view, which the URL's fragment holds, and the controls that change it.
 
 import { Card } from "./card.js";
-import { NO_SERVER, area, byId, element, latest, length, request, showError } from "./common.js";
+import { NO_SERVER, area, byId, clearOfPanels, element, isNarrow, latest, length, request, showError } from "./common.js";
 import { legend, orderKeys, style, treeTiles } from "./layers.js";
 import { Terrain } from "./terrain.js";
 
-const CLICK_KEYS = ["lon", "lat", "x", "y", "snap", "stream_area", "ridge", "depression", "reach", "level", "stage"];
+const CLICK_KEYS = ["lon", "lat", "x", "y", "snap", "stream_area", "ridge", "depression", "lake_area", "reach", "level", "stage"];
 const SNAP_PIXELS = 12;
 const WATCH_MILLISECONDS = 3000;
 
-const isNarrow = () => innerWidth <= 760;
 const slider = byId("threshold");
 let map, terrain, card, threshold, listing;
 
@@ -49,16 +48,15 @@ const openView = latest(async () => {
   for (const box of boxes()) box.checked = !view.off?.split(",").includes(box.name);
 
   const [zoom, lat, lng] = (view.map ?? "").split("/").map(Number);
-  const hasMoved = isReplaced && `${before.box}` !== `${opened.box}`, panel = byId("controls").getBoundingClientRect();
-  const padding = { top: isNarrow() ? panel.bottom + 8 : 24, left: isNarrow() ? 8 : panel.right + 24, right: isNarrow() ? 8 : 24, bottom: 24 };
+  const hasMoved = isReplaced && `${before.box}` !== `${opened.box}`;
   if (Number.isFinite(zoom + lng) && Math.abs(lat) < 90 && !hasMoved) map.jumpTo({ zoom, center: [lng, lat] });
-  else map.fitBounds(opened.bounds, { padding, animate: false });
+  else map.fitBounds(opened.bounds, { padding: clearOfPanels(), animate: false });
   await map.setStyle(style(opened, threshold)).once("style.load");
   terrain = opened;
   showLayers();
   const { stream_area, ...click } = Object.fromEntries(CLICK_KEYS.filter((key) => view[key]).map((key) => [key, view[key]]));
   // A replaced terrain has other ids.
-  if ((click.lon || click.x) && !isReplaced) answer({ ...click, min_area: stream_area ?? "" });
+  if ((click.lon || click.x) && !isReplaced) answer({ ...click, min_area: stream_area ?? "" }, { reveal: false });
 });
 
 async function listTerrains() {
@@ -112,27 +110,41 @@ function describeScreen() {
 
 const near = (layer, { x, y }, pixels) => drawn(layer, [[x - pixels, y - pixels], [x + pixels, y + pixels]]);
 
-function pick(pixel) {
-  if (!terrain) return;
+function featuresAt(pixel) {
   const [depression] = near("depression", pixel, 1), [stream] = near("thalweg", pixel, SNAP_PIXELS * 0.7);
   const isOnStream = near("thalweg", pixel, 4).length > 0;
   const [ridge] = depression || isOnStream ? [] : near("ridge", pixel, 2);
-  const click = terrain.point(map.unproject(pixel));
+  return { depression, stream, isOnStream, ridge };
+}
+
+function hover({ point }) {
+  if (!terrain || map.isMoving()) return;
+  const { depression, stream, ridge } = featuresAt(point);
+  const title = ridge ? "Ridge" : depression ? "Depression" : stream ? `Stream of order ${stream.properties.strahler}` : "";
+  map.getCanvas().title = title;
+  map.getCanvas().style.cursor = title ? "pointer" : "crosshair";
+}
+
+function pick(pixel) {
+  if (!terrain) return;
+  const { depression, stream, isOnStream, ridge } = featuresAt(pixel);
+  const click = terrain.point(map.unproject(pixel)), reach = SNAP_PIXELS * terrain.metresPerPixel(map.getZoom());
   if (ridge) return answer({ ...click, ridge: ridge.id });
   if (depression) click.depression = depression.id;
   else if (stream) click.reach = 1;
+  if (!depression && !isOnStream && boxes().some((box) => box.name === "depression" && box.checked)) click.lake_area = Math.ceil(reach ** 2);
   if (stream) {
-    click.snap = (SNAP_PIXELS * terrain.metresPerPixel(map.getZoom()) + terrain.cell_width).toPrecision(3);
+    click.snap = (reach + terrain.cell_width).toPrecision(3);
     click.min_area = stream.properties.min_area;
   }
   answer(click);
 }
 
-function answer(click) {
+function answer(click, manner = { reveal: true }) {
   showError(null);
   card?.[click ? "cancel" : "close"]();
   card = click && new Card(map, terrain, click, saveView);
-  card?.open();
+  card?.open(manner);
   saveView();
 }
 
@@ -155,6 +167,7 @@ if (map) {
   map.addControl(new maplibregl.NavigationControl({ showCompass: false }), "bottom-right");
   map.addControl(new maplibregl.ScaleControl({ maxWidth: 140 }), "bottom-left");
   map.on("click", ({ point }) => pick(point));
+  map.on("mousemove", hover);
   map.on("moveend", saveView);
   map.on("idle", describeScreen);
   map.on("error", showTileError);
