@@ -1,17 +1,22 @@
-"""Finding an installed PostgreSQL that has PostGIS."""
+"""Finding a PostgreSQL that has PostGIS: the system's, or one that topostore downloaded."""
 
 import os
 import re
 import shutil
+import stat
 import subprocess
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from platformdirs import site_data_path, user_data_path
+
 from topostore.errors import ServerError
+from topostore.server.data_folder import is_root
 
 OLDEST_MAJOR = 14
+WHOLE = "installed-at"  # The last file of a download. It holds the path, since a move breaks it.
 
 INSTALL_COMMANDS = """\
   Debian, Ubuntu:  sudo apt-get install postgresql-postgis
@@ -31,40 +36,92 @@ _USUAL_FOLDERS = (
 
 @dataclass(frozen=True)
 class Binaries:
-    """The folder with `initdb`, `pg_ctl` and `postgres`, and their major version."""
+    """The folder with `initdb`, `pg_ctl` and `postgres`, their major version, and PostGIS's."""
 
     folder: Path
     major: int
+    postgis: tuple[int, ...] = ()
+
+    @property
+    def is_downloaded(self) -> bool:
+        return (self.folder.parent / WHOLE).exists()
 
 
-def find_binaries(major: int | None = None) -> Binaries:
+def default_home() -> Path:
+    home = os.environ.get("TOPOSTORE_HOME") or user_data_path("topostore", appauthor=False)
+    return Path(home).expanduser().resolve()
+
+
+def programs_folder(home: Path) -> Path:
+    """Where downloads go. Root's server runs under another account, which must reach them."""
+    kept_as_is = [*home.parents, *[home] * (home == Path.home())] if is_root() else []
+    if any(folder.exists() and not folder.stat().st_mode & stat.S_IXOTH for folder in kept_as_is):
+        return site_data_path("topostore", appauthor=False).resolve() / "programs"
+    return home / "programs"
+
+
+def find_binaries(major: int | None = None, home: Path | None = None) -> Binaries:
     """The newest PostgreSQL with PostGIS, or the one that can open a cluster of version `major`."""
+    folders = list(_candidate_folders())
+    if major or not os.environ.get("TOPOSTORE_PG_BIN"):
+        folders += _downloaded_folders(home)
     usable = [
         binaries
-        for binaries in _installed()
-        if binaries.major == major or (major is None and binaries.major >= OLDEST_MAJOR)
+        for binaries in map(examine, dict.fromkeys(folder.resolve() for folder in folders))
+        if binaries and (binaries.major == major if major else binaries.major >= OLDEST_MAJOR)
     ]
     if usable:
-        return max(usable, key=lambda binaries: binaries.major)
+        return max(usable, key=lambda binaries: (binaries.major, binaries.postgis))
     if major is not None:
         raise ServerError(
             f"The private server's data needs PostgreSQL {major} with PostGIS, which was not "
-            "found. Install that version, or set TOPOSTORE_HOME to a new folder and load again."
+            f"found. Run `topostore db install --major {major}`, and then `topostore db upgrade` "
+            "to carry the data over to a newer one."
         )
+    if chosen := os.environ.get("TOPOSTORE_PG_BIN"):
+        remedy = f" in {chosen}. Correct TOPOSTORE_PG_BIN or unset it. To install one"
+    else:
+        remedy = ". Run `topostore db install`, which needs no root, or one of"
     raise ServerError(
-        f"Found no PostgreSQL {OLDEST_MAJOR} or later with PostGIS. Install it:\n"
-        f"{INSTALL_COMMANDS}\n"
-        "Or set TOPOSTORE_PG_BIN to the folder of its pg_ctl, or TOPOSTORE_URL to a running server."
+        f"Found no PostgreSQL {OLDEST_MAJOR} or later with PostGIS{remedy}:\n{INSTALL_COMMANDS}\n"
+        "Or set TOPOSTORE_URL to a running server."
     )
 
 
-def _installed() -> Iterator[Binaries]:
-    for folder in dict.fromkeys(folder.resolve() for folder in _candidate_folders()):
-        if not all(os.access(folder / name, os.X_OK) for name in ("initdb", "pg_ctl", "postgres")):
-            continue
-        version = re.search(r"\d+", _output(folder / "postgres", "--version"))
-        if version and _has_postgis(folder, int(version[0])):
-            yield Binaries(folder, int(version[0]))
+def find_client(name: str, major: int, home: Path) -> Path | None:
+    """A program such as `pg_dump` of exactly this major version. It needs no PostGIS."""
+    programs = [folder / name for folder in (*_candidate_folders(), *_downloaded_folders(home))]
+    programs += map(Path, filter(None, [shutil.which(name)]))
+    return next((program for program in programs if _major(program) == major), None)
+
+
+def examine(folder: Path) -> Binaries | None:
+    """None unless the folder has a server that runs, with PostGIS."""
+    if not all(os.access(folder / name, os.X_OK) for name in ("initdb", "pg_ctl", "postgres")):
+        return None
+    major = _major(folder / "postgres")
+    control = _postgis_control(folder, major) if major else None
+    if not (major and control):
+        return None
+    version = re.search(r"default_version\s*=\s*'(.*?)'", control.read_text(errors="replace"))
+    return Binaries(folder, major, version_numbers(version[1] if version else ""))
+
+
+def downloaded(prefix: Path) -> Binaries | None:
+    return examine(prefix / "bin") if _is_whole(prefix) else None
+
+
+def version_numbers(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version)[:3]))
+
+
+def _is_whole(prefix: Path) -> bool:
+    return (prefix / WHOLE).is_file() and (prefix / WHOLE).read_bytes() == os.fsencode(prefix)
+
+
+def _downloaded_folders(home: Path | None) -> list[Path]:
+    prefixes = programs_folder(home or default_home()).glob("[0-9]*")
+    return [prefix / "bin" for prefix in prefixes if _is_whole(prefix)]
 
 
 def _candidate_folders() -> Iterator[Path]:
@@ -78,13 +135,19 @@ def _candidate_folders() -> Iterator[Path]:
         yield from Path("/").glob(pattern)
 
 
-def _has_postgis(folder: Path, major: int) -> bool:
+def _postgis_control(folder: Path, major: int) -> Path | None:
     # Fedora ships pg_config only with the development files.
     share = folder.parent / "share"
     shares = [share, share / "pgsql", share / "postgresql", share / f"postgresql{major}"]
     if reported := _output(folder / "pg_config", "--sharedir"):
         shares = [Path(reported)]
-    return any((share / "extension" / "postgis_raster.control").exists() for share in shares)
+    controls = (share / "extension" / "postgis_raster.control" for share in shares)
+    return next(filter(Path.exists, controls), None)
+
+
+def _major(program: Path) -> int | None:
+    version = re.search(r"\d+", _output(program, "--version"))
+    return int(version[0]) if version else None
 
 
 def _output(program: Path, option: str) -> str:

@@ -18,7 +18,7 @@ _DESCRIPTORS = Path("/proc/self/fd")
 def make_folder(folder: Path) -> None:
     """Make an empty data folder, owned by the account that will run the server."""
     folder.mkdir(mode=0o700)
-    if _is_root():
+    if is_root():
         os.chown(folder, *_unprivileged_account())
 
 
@@ -26,7 +26,10 @@ def run_on(
     folder: Path, *command: str | Path, script: str = "", log: IO[bytes] | None = None
 ) -> subprocess.CompletedProcess[str]:
     """Run a PostgreSQL program on a data folder, as the folder's owner."""
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("PG")}
+    # Conda's libraries know where their own data is, and cannot read another version's.
+    is_conda = (Path(command[0]).parents[1] / "conda-meta").is_dir()
+    foreign = ("PG", "PROJ_DATA", "PROJ_LIB", "GDAL_D") if is_conda else ("PG",)
+    environment = {name: text for name, text in os.environ.items() if not name.startswith(foreign)}
     with _as_owner(folder) as (path, identity):
         try:
             return subprocess.run(
@@ -99,7 +102,7 @@ def _as_owner(folder: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
     PostgreSQL refuses to run as root, and no other account can enter root's home. An inherited
     descriptor leads to the data folder directly, so the folders above it can stay closed.
     """
-    if not _is_root():
+    if not is_root():
         yield folder, {}
         return
     status = folder.stat()
@@ -117,7 +120,7 @@ def _as_owner(folder: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
         os.close(descriptor)
 
 
-def _is_root() -> bool:
+def is_root() -> bool:
     return sys.platform != "win32" and os.geteuid() == 0
 
 

@@ -1,6 +1,5 @@
 """The private server: a PostgreSQL cluster of the user's own, under TOPOSTORE_HOME."""
 
-import os
 import secrets
 import shutil
 import signal
@@ -12,13 +11,13 @@ from pathlib import Path
 
 import psutil
 import psycopg
-from filelock import FileLock
-from platformdirs import user_data_path
+from filelock import FileLock, Timeout
 
 from topostore.errors import ServerError
 from topostore.files import FilePath
 from topostore.server import data_folder
-from topostore.server.binaries import Binaries, find_binaries
+from topostore.server.binaries import Binaries, default_home
+from topostore.server.download import find_or_fetch, say
 from topostore.server.setup import DATABASE, USER, initialise, last_lines, set_password
 from topostore.server.space import RESERVE_BYTES, keep_reserve, remove_orphan_files
 
@@ -28,10 +27,8 @@ HOST = "127.0.0.1"
 _PORTS = range(20_000, 32_000)
 _LAUNCH_ATTEMPTS = 5
 _PATIENCE_SECONDS = 300  # Recovery after a crash replays up to max_wal_size.
-
-
-def default_home() -> Path:
-    return Path(os.environ.get("TOPOSTORE_HOME") or user_data_path("topostore", appauthor=False))
+_QUIET_SECONDS = 5
+_SETTINGS_FILES = ("postgresql.conf", "postgresql.auto.conf", "pg_hba.conf", "pg_ident.conf")
 
 
 def shielded(private_url: str) -> str:
@@ -42,10 +39,13 @@ def shielded(private_url: str) -> str:
 class PrivateServer:
     """A cluster that listens on loopback only and asks every client for its password."""
 
-    def __init__(self, home: FilePath | None = None) -> None:
+    def __init__(self, home: FilePath | None = None, binaries: Binaries | None = None) -> None:
         self.home = Path(home or default_home()).expanduser().resolve()
         self.data_folder = self.home / "cluster"
         self.log_file = self.home / "server.log"
+        self._chosen_binaries = binaries
+        self._draft_home = self.home / "upgrade"
+        self._checked_folder = self.home / "cluster.checked"
         self._password_file = self.home / "password"
         self._port_file = self.home / "port"
         self._reserve_file = self.home / "reserve"
@@ -53,7 +53,13 @@ class PrivateServer:
     @property
     def exists(self) -> bool:
         with self._file_errors():
-            return (self.data_folder / "PG_VERSION").exists()
+            return (self.data_folder / "PG_VERSION").exists() or self._checked_folder.exists()
+
+    @property
+    def major(self) -> int:
+        """The major version of PostgreSQL that the data belongs to."""
+        with self._file_errors():
+            return int((self.data_folder / "PG_VERSION").read_text())
 
     @property
     def pid(self) -> int | None:
@@ -81,6 +87,8 @@ class PrivateServer:
     def state(self) -> str:
         if not self.exists:
             return "not created"
+        if self._draft_home.exists():
+            return "being upgraded, or stopped in mid-upgrade"
         return "running" if self.port else "starting or stopping" if self.pid else "stopped"
 
     def start(self) -> str:
@@ -90,7 +98,7 @@ class PrivateServer:
                 self._create()
             if not self._password():
                 self._stop()
-                self._set_password()
+                self._set_password(secrets.token_hex(16))
             return self._url(self._settled_port() or self._launch())
 
     def stop(self) -> bool:
@@ -99,6 +107,33 @@ class PrivateServer:
             return False
         with self._locked():
             return self._stop()
+
+    @contextmanager
+    def successor(self, binaries: Binaries) -> Iterator[tuple[str, str, Path]]:
+        """An empty cluster of other programs, which takes this one's place if the block succeeds.
+
+        Yields the old URL, the new one, and where the old data will be kept. Meanwhile the old
+        server is on a port that no client knows, so nothing is written that would be left behind.
+        """
+        draft = PrivateServer(self._draft_home, binaries)
+        with self._locked():
+            kept = self.home / f"cluster.{self.major}-{time.strftime('%Y%m%d-%H%M%S')}"
+            self._chosen_binaries = self._binaries()  # Any download comes before the pause.
+            try:
+                draft.home.mkdir(mode=0o700)
+                self._stop()
+                draft._create()
+                for name in _SETTINGS_FILES:
+                    (draft.data_folder / name).write_bytes((self.data_folder / name).read_bytes())
+                draft._set_password(self._password())
+                yield self._url(self._launch(is_hidden=True)), draft.start(), kept
+                draft.stop()
+                self._stop()
+                draft.data_folder.rename(self._checked_folder)
+                self.data_folder.rename(kept)
+            finally:
+                self._chosen_binaries = None
+                self._settle_upgrade()
 
     def reclaim_space(self) -> None:
         """Remove the files that a crash cut off mid-load. Does nothing while others write."""
@@ -112,8 +147,30 @@ class PrivateServer:
     def _locked(self) -> Iterator[None]:
         with self._file_errors():
             self.home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with FileLock(self.home / "lock"):
+            lock = FileLock(self.home / "lock")
+            try:
+                lock.acquire(timeout=_QUIET_SECONDS)
+            except Timeout:
+                say("Waiting for another topostore, which installs, starts or upgrades the server.")
+                lock.acquire()
+            try:
+                self._settle_upgrade()
                 yield
+            finally:
+                lock.release()
+
+    def _settle_upgrade(self) -> None:
+        """Finish an upgrade that had moved the old data aside, and undo any other."""
+        if self._checked_folder.exists() and not self.data_folder.exists():
+            self._checked_folder.rename(self.data_folder)
+        if self._draft_home.exists():
+            self._stop()  # It may be on its hidden port.
+            draft = PrivateServer(self._draft_home)
+            draft._stop()
+            draft._clear_crash()
+            if self._checked_folder.exists():  # Half deleted, it must not pass for whole.
+                self._checked_folder.rename(draft.home / "abandoned")
+            shutil.rmtree(draft.home, ignore_errors=True)
 
     @contextmanager
     def _file_errors(self) -> Iterator[None]:
@@ -127,12 +184,12 @@ class PrivateServer:
 
     def _create(self) -> None:
         """Build the cluster aside and rename it, so that an interrupted start leaves no half."""
-        binaries = find_binaries()
         if self.data_folder.exists() and any(self.data_folder.iterdir()):
             raise ServerError(
                 f"{self.data_folder} holds files but is no PostgreSQL cluster. "
                 "Move it away, or set TOPOSTORE_HOME to another folder."
             )
+        binaries = self._chosen_binaries or find_or_fetch(self.home)
         for abandoned in self.home.glob("cluster.unfinished-*"):
             shutil.rmtree(abandoned, ignore_errors=True)
         # A name of its own, because the initdb of a killed start may still be writing.
@@ -146,7 +203,7 @@ class PrivateServer:
             shutil.rmtree(draft, ignore_errors=True)
 
     def _binaries(self) -> Binaries:
-        return find_binaries(int((self.data_folder / "PG_VERSION").read_text()))
+        return self._chosen_binaries or find_or_fetch(self.home, self.major)
 
     def _url(self, port: int) -> str:
         return f"postgresql://{USER}:{self._password()}@{HOST}:{port}/{DATABASE}"
@@ -154,8 +211,7 @@ class PrivateServer:
     def _password(self) -> str:
         return self._password_file.read_text().strip() if self._password_file.exists() else ""
 
-    def _set_password(self) -> None:
-        password = secrets.token_hex(16)
+    def _set_password(self, password: str) -> None:
         self._clear_crash()
         set_password(self.data_folder, self._binaries(), password)
         self._password_file.unlink(missing_ok=True)
@@ -171,12 +227,12 @@ class PrivateServer:
             time.sleep(0.05)
         return port
 
-    def _launch(self) -> int:
+    def _launch(self, is_hidden: bool = False) -> int:
         self._clear_crash()
         if shutil.disk_usage(self.home).free < RESERVE_BYTES:
             self._reserve_file.unlink(missing_ok=True)
         for _ in range(_LAUNCH_ATTEMPTS):
-            port = _free_port(self._last_port())
+            port = _free_port(None if is_hidden else self._last_port())
             failure = self._try_launch(port)
             if failure is None or "could not bind" not in failure:
                 break
@@ -186,7 +242,7 @@ class PrivateServer:
                 f"Check that its disk has free space. The whole log is {self.log_file}."
             )
         self.reclaim_space()
-        if port != self._last_port():
+        if port != self._last_port() and not is_hidden:
             self._port_file.write_text(f"{port}\n")
         return port
 
