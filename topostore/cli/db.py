@@ -1,10 +1,11 @@
 """`topostore db`: the server and its schema."""
 
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from topostore.cli.console import Json, Url, print_json, tell
+from topostore.cli.console import Json, Url, flag, print_json, tell
 
 app = typer.Typer(help="Manage the database server.", no_args_is_help=True)
 
@@ -55,13 +56,88 @@ def status(as_json: Json = False, url: Url = None) -> None:
 
 
 @app.command()
-def upgrade(url: Url = None) -> None:
-    """Install or upgrade the tables and functions. Other commands do so when they need to."""
-    from topostore.store import schema
-    from topostore.store.connection import open_engine
+def install(
+    major: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=14, help="An older major version, to open older data."),
+    ] = None,
+) -> None:
+    """Download PostgreSQL and PostGIS from conda-forge into TOPOSTORE_HOME. It needs no root.
 
-    schema.upgrade(open_engine(url))
+    Where no PostGIS is found, the first command does this by itself.
+    """
+    from topostore.server.download import PINNED_MAJOR, fetch
+    from topostore.server.private import PrivateServer
+
+    server = PrivateServer()
+    found = fetch(server.home, major or PINNED_MAJOR)
+    postgis = ".".join(map(str, found.postgis))
+    print(f"PostgreSQL {found.major} with PostGIS {postgis} is installed in {found.folder}.")
+    if server.data_folder.exists() and server.exists and server.major < found.major:
+        tell(f"Your data stays with PostgreSQL {server.major} until `topostore db upgrade`.")
+
+
+@app.command()
+def upgrade(url: Url = None) -> None:
+    """Upgrade the tables and functions, the PostGIS extension, and the private server.
+
+    If there is a newer major version of PostgreSQL, the private server's data is copied to it and
+    checked. The old copy is kept.
+    """
+    from topostore.server.private import PrivateServer
+    from topostore.server.upgrade import carry_over
+    from topostore.store import schema
+    from topostore.store.connection import chosen_url, open_engine, translated_errors
+
+    if not chosen_url(url):
+        with translated_errors():
+            carry_over(PrivateServer(), tell)
+    engine = open_engine(url)
+    for line in schema.update_postgis(engine):
+        print(line)
+    schema.upgrade(engine)
     print(f"The schema is up to date, at revision {schema.latest_revision()}.")
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")],
+    url: Url = None,
+) -> None:
+    """Save the whole database in one file: terrains, styles, and your own tables and views.
+
+    Example: topostore db backup terrains.dump
+    """
+    from topostore.store.backups import back_up
+
+    back_up(url, file)
+    print(f"Wrote {file} ({file.stat().st_size / 1e6:,.1f} MB).")
+
+
+@app.command()
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file from `db backup`.")],
+    replace: Annotated[
+        bool, flag("--replace", "Set the private server's present database aside first.")
+    ] = False,
+    url: Url = None,
+) -> None:
+    """Restore a backup into a database that holds no terrain, and check what it held.
+
+    Example: topostore db restore terrains.dump
+    """
+    from topostore.api.store import connect
+    from topostore.store import backups
+
+    if earlier := backups.restore(url, file, replace):
+        tell(f'The earlier database is kept until: topostore sql "DROP DATABASE {earlier}"')
+    with connect(url, frames=False) as store:
+        terrains = store.terrains()
+        damaged = [t.name for t in terrains if any(found.breaches for found in t.check())]
+    print(f"Restored {', '.join(terrain.name for terrain in terrains) or 'no terrain'}.")
+    if damaged:
+        tell(f"These do not pass `topostore check`: {', '.join(damaged)}. Load them again.")
+        raise typer.Exit(1)
 
 
 def _facts(url: str | None) -> dict[str, Any]:

@@ -5,7 +5,6 @@ catalogue of tables, applied again whenever they differ from what the database h
 """
 
 import hashlib
-import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -15,7 +14,9 @@ from sqlalchemy import Connection, Engine, text
 from sqlalchemy.exc import DBAPIError
 
 from topostore.errors import ServerError
+from topostore.server.binaries import version_numbers
 from topostore.store.connection import translated_errors
+from topostore.store.sessions import has_pooler
 from topostore.tables.catalogue import catalogue_json
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -25,6 +26,8 @@ MIGRATIONS = _ROOT / "migrations"
 FUNCTIONS = _ROOT / "sql"
 
 OLDEST_POSTGIS = (3, 2)  # for ST_DumpSegments
+# Their geometry_columns ignores CHECK constraints (PostGIS tickets 5829 and 5978).
+_BLIND_POSTGIS = ("3.5.3", "3.6.0")
 _UPGRADE_LOCK = int.from_bytes(b"topostor")
 
 _BOOKKEEPING = """
@@ -35,6 +38,17 @@ COMMENT ON COLUMN topo._functions.topostore_version IS 'The release that install
 COMMENT ON TABLE topo._migration IS 'Which migration the tables have reached. One row.';
 COMMENT ON COLUMN topo._migration.version_num IS 'The Alembic revision.';
 GRANT SELECT ON topo._functions, topo._migration TO PUBLIC;
+"""
+
+_NO_TIMEOUTS = """
+SELECT set_config(name, '0', true) FROM pg_settings WHERE name IN
+    ('statement_timeout', 'transaction_timeout', 'idle_in_transaction_session_timeout')
+"""
+
+# PostGIS itself comes first, since the others are built on it.
+_POSTGIS_EXTENSIONS = """
+SELECT name, installed_version, default_version FROM pg_available_extensions
+WHERE starts_with(name, 'postgis') AND installed_version IS NOT NULL ORDER BY name
 """
 
 _MAY_UPGRADE = """
@@ -88,6 +102,7 @@ def upgrade(engine: Engine, force: bool = True) -> None:
     # Each statement must see what a rival committed while this one waited for the lock.
     engine = engine.execution_options(isolation_level="READ COMMITTED")
     with translated_errors(), engine.begin() as connection:
+        connection.execute(text(_NO_TIMEOUTS))
         connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _UPGRADE_LOCK})
         installed = _installed_schema(connection) if _has_table(connection, "_functions") else None
         if _is_current(installed) and (not force or _is_from_newer_release(installed)):
@@ -105,13 +120,45 @@ def upgrade(engine: Engine, force: bool = True) -> None:
         _apply_functions(connection)
 
 
+def update_postgis(engine: Engine) -> list[str]:
+    """Bring PostGIS's extensions up to the version on the server's disk. Returns what to report."""
+    with translated_errors(), engine.begin() as connection:
+        connection.execute(text(_NO_TIMEOUTS))
+        behind = [
+            (connection.dialect.identifier_preparer.quote(name), old, new)
+            for name, old, new in connection.execute(text(_POSTGIS_EXTENSIONS))
+            if version_numbers(old) < version_numbers(new)
+        ]
+        script = " ".join(f"ALTER EXTENSION {name} UPDATE;" for name, _, _ in behind)
+        try:
+            if behind:
+                run_script(connection, script)
+        except DBAPIError as error:
+            connection.rollback()
+            reason = str(error.orig).partition("\n")[0]
+            return [f"PostGIS was not updated: {reason}. Ask a superuser to run: {script}"]
+    return [f"Updated the extension {name} from {old} to {new}." for name, old, new in behind]
+
+
+def postgis_warning(version: str | None) -> str | None:
+    """What GIS users must know of this version of the extension, if anything."""
+    if version not in _BLIND_POSTGIS:
+        return None
+    return (
+        f"PostGIS {version} shows GIS clients a terrain's layers with no CRS or type. Install a "
+        "later one and run `topostore db upgrade`. Until then, use saved layers or an export."
+    )
+
+
 def describe_database(engine: Engine) -> dict[str, Any]:
     """Where a database is, its versions and its size. Holds no password."""
     with translated_errors(), engine.connect() as connection:
         facts = dict(connection.execute(text(_DESCRIPTION)).mappings().one())
         installed = _installed_schema(connection)
     address = {"host": engine.url.host, "port": engine.url.port}
-    return address | facts | {"schema": installed.revision if installed else None}
+    schema = {"schema": installed.revision if installed else None}
+    pooler = {"pooler": has_pooler(engine) or None}
+    return address | facts | schema | pooler | {"warning": postgis_warning(facts["postgis"])}
 
 
 def _installed_schema(connection: Connection) -> Installed | None:
@@ -202,11 +249,11 @@ def _install_postgis(connection: Connection) -> None:
 
 def _check_postgis_version(connection: Connection) -> None:
     found = connection.scalar(text("SELECT extversion FROM pg_extension WHERE extname = 'postgis'"))
-    if tuple(map(int, re.findall(r"\d+", str(found))[:2])) < OLDEST_POSTGIS:
+    if version_numbers(str(found)) < OLDEST_POSTGIS:
         raise ServerError(
             f"The database has PostGIS {found}, and topostore needs "
-            f"{'.'.join(map(str, OLDEST_POSTGIS))} or later. Install a newer one, and run there: "
-            "SELECT postgis_extensions_upgrade();"
+            f"{'.'.join(map(str, OLDEST_POSTGIS))} or later. Install a newer one, and run "
+            "`topostore db upgrade` as a superuser."
         )
 
 
@@ -248,6 +295,10 @@ def _apply_functions(connection: Connection) -> None:
         run_script(connection, drop)
     run_script(connection, _CATALOGUE.format(catalogue_json()))
     run_folder(connection, FUNCTIONS)
+    # In a database that publishes all its tables, no row without an identity may be deleted.
+    identity = "SELECT relreplident FROM pg_class WHERE oid = 'topo._functions'::regclass"
+    if connection.scalar(text(identity)) != "f":
+        run_script(connection, "ALTER TABLE topo._functions REPLICA IDENTITY FULL")
     run_script(connection, "DELETE FROM topo._functions")
     connection.execute(
         text("INSERT INTO topo._functions VALUES (:digest, :version)"),
