@@ -1,11 +1,11 @@
-# PostGIS in a container, instead of the private server. This file is untested.
+# PostGIS in a container, instead of the private server.
 #
 #   export POSTGRES_PASSWORD=$(openssl rand -hex 16)   # keep it: only the first start sets it
 #   docker compose up --detach --wait
 #   export TOPOSTORE_URL=postgresql://topostore:$POSTGRES_PASSWORD@127.0.0.1:54320/topostore
 services:
   postgis:
-    image: postgis/postgis:17-3.5
+    image: postgis/postgis:18-3.6
     environment:
       POSTGRES_USER: topostore
       POSTGRES_DB: topostore
@@ -19,11 +19,12 @@ services:
       - "127.0.0.1:54320:5432"
     shm_size: 1gb
     volumes:
-      - data:/var/lib/postgresql/data
+      - data18:/var/lib/postgresql
     healthcheck:
       test: ["CMD", "pg_isready", "--host=127.0.0.1", "--username=topostore"]
       interval: 2s
       retries: 60
 
+# A major version cannot open another's files. Carry terrains over by `db backup` and `db restore`.
 volumes:
-  data:
+  data18:

@@ -13,8 +13,11 @@ STAND_INS = {
         echo "python $*" >>"$WORLD/calls"
         case "$*" in
         "-m venv"*) mkdir -p "$4/bin" && cp "$0" "$4/bin/python" ;;
+        "-m pip install"*richdem2) [ ! -e "$WORLD/no wheel" ] ;;
         "-m pip install"*) echo "pip's chatter"; cat >/dev/null; [ ! -e "$WORLD/offline" ] ;;
-        *find_binaries*) [ -e "$WORLD/postgis" ] || { echo "brew install" >&2; exit 1; } ;;
+        *find_binaries*) [ -e "$WORLD/postgis" ] ;;
+        *find_or_fetch*) echo /programs ;;
+        "-m pytest"*) echo "server $TOPOSTORE_PG_BIN" >>"$WORLD/calls" ;;
         "-m ruff check") [ ! -e "$WORLD/lint" ] ;;
         "-P -m topostore"*) shift 3; pwd; printf '<%s>' "$@"; cat ;;
         esac""",
@@ -64,7 +67,6 @@ def world(tmp_path):
 def test_first_run_installs_and_leaves_folder_arguments_and_streams_alone(world):
     result = world.run("load", "my dem.tif", "$x")
     assert result.stdout == f"{world.folder}\n<load><my dem.tif><$x>typed"
-    assert "PostGIS is not installed" in result.stderr
     assert "postgresql-postgis" in world.calls
     assert "sudo" not in world.calls
 
@@ -96,9 +98,11 @@ def test_failed_install_is_tried_again(world):
     assert "pip install" in world.calls
 
 
-def test_ordinary_user_goes_through_sudo(world):
-    assert world.run("demo", USER_ID="1000").returncode == 0
-    assert "sudo env DEBIAN_FRONTEND=noninteractive apt-get" in world.calls
+@pytest.mark.parametrize("command", ["demo", "test"])
+def test_ordinary_user_needs_neither_sudo_nor_apt(world, command):
+    assert world.run(command, USER_ID="1000").returncode == 0
+    assert "sudo" not in world.calls and "apt-get" not in world.calls
+    assert ("topostore demo" if command == "demo" else "server /programs") in world.calls
 
 
 @pytest.mark.parametrize(
@@ -107,6 +111,7 @@ def test_ordinary_user_goes_through_sudo(world):
         (["list"], {"TOPOSTORE_URL": "dbname=x"}),
         (["list", "--url", "dbname=x"], {}),
         (["--help"], {}),
+        (["db", "install"], {}),
         (["flow", "dem.tif", "area.tif"], {}),
     ],
 )
@@ -115,11 +120,22 @@ def test_no_system_package_unless_the_private_server_is_needed(world, arguments,
     assert "apt-get" not in world.calls
 
 
-def test_without_apt_the_commands_are_printed(world):
+def test_without_apt_topostore_is_left_to_fetch_its_own(world):
     (world.folder / "bin" / "apt-get").unlink()
-    result = world.run("demo")
-    assert (result.returncode, result.stdout) == (1, "")
-    assert "brew install" in result.stderr
+    assert "<demo>" in world.run("demo").stdout
+
+
+def test_a_peer_with_no_wheel_stops_nothing(world):
+    (world.folder / "no wheel").touch()
+    result = world.run("test")
+    assert result.returncode == 0 and "richdem2 has no wheel" in result.stderr
+    assert "whitebox-workflows" in world.calls and "pytest" in world.calls
+
+
+def test_the_ends_of_the_versions_are_asked_for_by_name(world):
+    assert world.run("test", "--lowest", "-k", "a").returncode == 0
+    assert "python -m tests.versions --lowest -n 2 -k a\n" in world.calls
+    assert "mypy" not in world.calls
 
 
 def test_test_runs_every_check_and_fails_if_one_does(world):

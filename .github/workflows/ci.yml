@@ -17,4 +17,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - run: |
+          sudo apt-get -qq update
+          sudo apt-get -qq install --no-install-recommends postgresql-postgis pgbouncer gdal-bin
       - run: bash .ci/run
