@@ -171,8 +171,6 @@ BEGIN
                 WHERE ST_XMax(placed) - ST_XMin(placed) < ST_XMax(world)
             ) AS feature WHERE geom IS NOT NULL) AS encoded (layer));
 END $$;
-COMMENT ON FUNCTION topo.tile(integer, integer, integer, text, text, double precision) IS
-    'A vector tile whose detail follows the zoom. By default it has every terrain, and the layers thalweg,ridge,depression.';
 
 -- Martin passes the query string as JSON. pg_tileserv takes only functions whose first argument is
 -- named z, so `zoom` leaves each server exactly one of the two.
@@ -181,9 +179,20 @@ RETURNS bytea LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     SELECT topo.tile(zoom, x, y, query ->> 'terrain', query ->> 'layers',
                      nullif(query ->> 'min_area', '')::double precision)
 $$;
-COMMENT ON FUNCTION topo.tile(integer, integer, integer, json) IS
-    '{"description": "A vector tile for Martin. The query may give terrain, layers and min_area.",
+
+-- Martin reads a comment as TileJSON. It looks it up by the function's name alone, so both have it.
+DO $$
+DECLARE
+    form regprocedure;
+BEGIN
+    FOREACH form IN ARRAY ARRAY['topo.tile(integer, integer, integer, text, text, double precision)',
+                                'topo.tile(integer, integer, integer, json)']
+    LOOP
+        EXECUTE format('COMMENT ON FUNCTION %s IS %L', form,
+    '{"description": "A vector tile whose detail follows the zoom. It takes terrain (default: all), layers and min_area.",
       "vector_layers": [
         {"id": "thalweg", "fields": {"drainage_area": "Number", "strahler": "Number"}},
         {"id": "ridge", "fields": {"dispersal_area": "Number", "strahler": "Number"}},
-        {"id": "depression", "fields": {"area": "Number", "depth": "Number", "volume": "Number"}}]}';
+        {"id": "depression", "fields": {"area": "Number", "depth": "Number", "volume": "Number"}}]}');
+    END LOOP;
+END $$;

@@ -82,9 +82,13 @@ def test_installs_again_only_when_the_project_changes(world):
     assert "-m venv" not in world.calls
 
 
-def test_loading_by_units_installs_dask_once(world):
+@pytest.mark.parametrize(
+    "option", ["--units=units.gpkg", "--chunk-size 4096", "--scheduler tcp://a:1", "--workers=2"]
+)
+def test_work_on_a_cluster_installs_dask_once(world, option):
     world.run("list")
-    world.run("load", "dem.tif", "--units=units.gpkg")
+    assert ".[dask]" not in world.calls
+    world.run("load", "dem.tif", *option.split())
     assert ".[dask]" in world.calls
     world.run("load", "dem.tif", "--units", "units.gpkg")
     assert "install" not in world.calls

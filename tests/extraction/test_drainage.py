@@ -96,8 +96,7 @@ def test_spill_levels_fill_the_awkward_nestings():
 
 @pytest.mark.parametrize("seed", [0, 1, 4, 13])
 def test_nested_volumes_equal_richdems(seed):
-    import richdem
-
+    richdem = pytest.importorskip("richdem")
     z = random_grid(seed, (60, 70)).heights.astype(float)
     # richdem takes the border for an ocean, so there both tools get one.
     z = np.pad(z, 1, constant_values=0)

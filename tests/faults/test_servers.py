@@ -16,6 +16,7 @@ import topostore
 from tests.commands import command
 from tests.databases import execute, install_schema, temporary_role, temporary_server
 from tests.examples import DOCS
+from tests.grid.rasters import HEIGHTS, PLACE, save
 from tests.landscapes import random_grid
 from topostore.errors import ServerError
 from topostore.server.binaries import examine
@@ -55,13 +56,13 @@ def test_upgrade_updates_postgis_or_says_who_can(fresh_database_url):
     assert execute(url, VERSIONS) == newest
 
 
-def test_a_postgis_that_hides_the_layers_is_named(fresh_database_url):
+def test_a_postgis_that_hides_the_layers_is_named(fresh_database_url, tmp_path):
     url = fresh_database_url
     execute(url, "UPDATE pg_extension SET extversion = '3.6.0' WHERE extname = 'postgis'")
     assert "no CRS" in json.loads(command("db", "status", "--json", "--url", url).out)["warning"]
-    with topostore.connect(url) as store:
-        notes = store.load(random_grid(0), "dem", layers="thalwegs").notes
-    assert [note for note in notes if "PostGIS 3.6.0" in note and "saved layers" in note]
+    dem = save(tmp_path / "dem.tif", HEIGHTS, PLACE, "EPSG:32633")
+    status, _, err = command("load", dem, "--layers", "thalwegs", "--url", url)
+    assert status == 0 and "PostGIS 3.6.0" in err and "saved layers" in err
 
 
 def test_transaction_timeout_spares_loads_and_is_named_for_queries(first_runs, open_folder):

@@ -63,6 +63,7 @@ def test_each_server_finds_one_function_of_the_form_it_documents(gis):
     [(names, types, _, comment)] = [form for form in forms if len(form[0]) <= 4]
     assert names[:3] == ["zoom", "x", "y"] and types.endswith(", json")
     assert {layer["id"] for layer in json.loads(comment)["vector_layers"]} <= set(TYPES)
+    assert {form[3] for form in forms} == {comment}  # Martin takes either form's.
 
 
 def test_both_servers_calls_give_the_same_tile(gis):

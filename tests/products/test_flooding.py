@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import richdem
 import shapely
 from rasterio.features import rasterize
 
@@ -206,17 +205,17 @@ class Richdem:
     """richdem2 on a DEM, which gets a ring of ocean where we have an edge."""
 
     def __init__(self, z):
+        self.peer = richdem = pytest.importorskip("richdem")
         self.dem = self._array(np.pad(z, 1, constant_values=z.min() - 1))
         self.labels = richdem.get_new_depression_hierarchy_labels(self.dem.shape)
         self.depressions, self.directions = richdem.get_depression_hierarchy(self.dem, self.labels)
 
-    @staticmethod
-    def _array(values):
-        return richdem.rdarray(values, no_data=-9999, geotransform=(0, 1, 0, 0, 0, -1))
+    def _array(self, values):
+        return self.peer.rdarray(values, no_data=-9999, geotransform=(0, 1, 0, 0, 0, -1))
 
     def depth(self, runoff):
         water = self._array(np.pad(np.full(np.subtract(self.dem.shape, 2), runoff), 1))
-        richdem.fill_spill_merge(self.dem, self.labels, self.directions, self.depressions, water)
+        self.peer.fill_spill_merge(self.dem, self.labels, self.directions, self.depressions, water)
         return np.asarray(water)[1:-1, 1:-1]
 
     def flow(self):

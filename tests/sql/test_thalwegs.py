@@ -51,10 +51,9 @@ def test_any_threshold_gives_the_cells_and_orders_of_the_grid(seed, random_terra
 
 @slow
 def test_orders_equal_pyflwdirs_on_a_real_dem(real_terrain, query):
-    import pyflwdir
-
     from topostore.extraction.tiles import DIRECTION_CODES
 
+    pyflwdir = pytest.importorskip("pyflwdir")
     terrain = real_terrain("usgs_st_helens_crater_10m.tif")
     grid = terrain.grid()
     flow = drain(grid).flow

@@ -1,11 +1,14 @@
 """`topostore db`: the server and its schema."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from topostore.cli.console import Json, Url, flag, print_json, tell
+
+if TYPE_CHECKING:
+    from sqlalchemy import Engine
 
 app = typer.Typer(help="Manage the database server.", no_args_is_help=True)
 
@@ -97,6 +100,7 @@ def upgrade(url: Url = None) -> None:
         print(line)
     schema.upgrade(engine)
     print(f"The schema is up to date, at revision {schema.latest_revision()}.")
+    warn_of_postgis(engine)
 
 
 @app.command()
@@ -138,6 +142,13 @@ def restore(
     if damaged:
         tell(f"These do not pass `topostore check`: {', '.join(damaged)}. Load them again.")
         raise typer.Exit(1)
+
+
+def warn_of_postgis(engine: "Engine") -> None:
+    from topostore.store.schema import postgis_warning
+
+    if warning := postgis_warning(engine):
+        tell(f"Note: {warning}")
 
 
 def _facts(url: str | None) -> dict[str, Any]:

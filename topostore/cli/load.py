@@ -6,6 +6,7 @@ import typer
 
 from topostore.cli import units as by_units
 from topostore.cli.console import Json, Name, Url, flag, stages, tell
+from topostore.cli.db import warn_of_postgis
 from topostore.cli.load_options import takes_options
 from topostore.cli.terrains import print_terrain
 from topostore.options import OPTIONS
@@ -40,6 +41,7 @@ def load(
         return by_units.load_units(context, options)
     with stages() as progress:
         terrain = connect(url).load(dems, name, replace=replace, progress=progress, **options)
+    warn_of_postgis(terrain.engine)
     _print_loaded(terrain.info, as_json)
 
 

@@ -45,6 +45,8 @@ SELECT set_config(name, '0', true) FROM pg_settings WHERE name IN
     ('statement_timeout', 'transaction_timeout', 'idle_in_transaction_session_timeout')
 """
 
+_POSTGIS_VERSION = "SELECT extversion FROM pg_extension WHERE extname = 'postgis'"
+
 # PostGIS itself comes first, since the others are built on it.
 _POSTGIS_EXTENSIONS = """
 SELECT name, installed_version, default_version FROM pg_available_extensions
@@ -140,8 +142,10 @@ def update_postgis(engine: Engine) -> list[str]:
     return [f"Updated the extension {name} from {old} to {new}." for name, old, new in behind]
 
 
-def postgis_warning(version: str | None) -> str | None:
-    """What GIS users must know of this version of the extension, if anything."""
+def postgis_warning(engine: Engine) -> str | None:
+    """What GIS users must know of the database's PostGIS, if anything."""
+    with translated_errors(), engine.connect() as connection:
+        version = connection.scalar(text(_POSTGIS_VERSION))
     if version not in _BLIND_POSTGIS:
         return None
     return (
@@ -158,7 +162,7 @@ def describe_database(engine: Engine) -> dict[str, Any]:
     address = {"host": engine.url.host, "port": engine.url.port}
     schema = {"schema": installed.revision if installed else None}
     pooler = {"pooler": has_pooler(engine) or None}
-    return address | facts | schema | pooler | {"warning": postgis_warning(facts["postgis"])}
+    return address | facts | schema | pooler | {"warning": postgis_warning(engine)}
 
 
 def _installed_schema(connection: Connection) -> Installed | None:
@@ -248,7 +252,7 @@ def _install_postgis(connection: Connection) -> None:
 
 
 def _check_postgis_version(connection: Connection) -> None:
-    found = connection.scalar(text("SELECT extversion FROM pg_extension WHERE extname = 'postgis'"))
+    found = connection.scalar(text(_POSTGIS_VERSION))
     if version_numbers(str(found)) < OLDEST_POSTGIS:
         raise ServerError(
             f"The database has PostGIS {found}, and topostore needs "
