@@ -9,6 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
+from urllib.request import urlopen
 
 import pytest
 from filelock import FileLock
@@ -61,11 +62,23 @@ def first_runs():
     home = user / "Application Support" / "topostore"
     with FileLock(folder / "lock"):
         if not report.exists():
+            _require_channel()
             report.write_text(json.dumps(_run_twice(user, home)))
     runs = [SimpleNamespace(**run) for run in json.loads(report.read_text())]
     assert [run.status for run in runs] == [0, 0], [run.err for run in runs]
     (programs,) = home.glob("programs/*/bin")
     return SimpleNamespace(runs=runs, home=home, programs=programs)
+
+
+def _require_channel():
+    if os.environ.get("TOPOSTORE_CHANNEL"):
+        return
+    try:
+        urlopen(
+            "https://conda.anaconda.org/conda-forge/noarch/repodata.json.zst", timeout=20
+        ).close()
+    except OSError as error:
+        pytest.skip(f"conda-forge is out of reach: {error}")
 
 
 def _run_twice(user, home):
@@ -82,6 +95,7 @@ def _run_twice(user, home):
         printed = [rival.communicate() for rival in rivals]
     finally:
         PrivateServer(home).stop()
+    home.chmod(0o711)  # Other tests' servers, under other accounts, use its programs.
     return [
         {"status": rival.returncode, "out": out, "err": err}
         for rival, (out, err) in zip(rivals, printed, strict=True)

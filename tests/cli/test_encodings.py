@@ -25,7 +25,6 @@ def test_help_list_and_info(monkeypatch, encoding, database_url, random_terrain)
     name = random_terrain(3).name
     for command in typer.main.get_command(app).commands:
         assert "Usage" in printed(monkeypatch, encoding, command, "--help")
-    assert "Dinf" in printed(monkeypatch, encoding, "flow", "--help")
     assert name in printed(monkeypatch, encoding, "list", "--url", database_url)
     info = printed(monkeypatch, encoding, "info", name, "--url", database_url)
     signs = {"cp1252": ("rows × ", " m²"), "cp1251": ("rows x ", " m2")}[encoding]

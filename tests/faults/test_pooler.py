@@ -19,7 +19,7 @@ from tests.contents import digests
 from tests.databases import changed_url, execute, temporary_database, wait_until
 from tests.faults.test_hosted import HEIGHTS, NO_EPSG_CODE, POSTGIS, succeed
 from tests.grid.rasters import save
-from tests.landscapes import placed
+from tests.landscapes import placed, with_rasters
 from tests.sql.test_contract import FUNCTIONS
 from topostore.models import Thalweg
 from topostore.store.writing import second_writer, staging
@@ -50,7 +50,8 @@ UNION ALL SELECT statement FROM pg_prepared_statements
 UNION ALL SELECT name FROM pg_cursors WHERE is_holdable
 UNION ALL SELECT pg_listening_channels()
 UNION ALL SELECT relname FROM pg_class WHERE relnamespace = pg_my_temp_schema()
-UNION ALL SELECT 'an advisory lock' FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()
+UNION ALL SELECT 'an advisory lock' FROM pg_locks
+    WHERE locktype = 'advisory' AND pid = pg_backend_pid()
 """
 
 
@@ -118,7 +119,11 @@ def test_every_function_answers_as_without_it(url, direct):
             rows = [connection.exec_driver_sql(f.call(), ("dem",)).all() for f in FUNCTIONS]
         return [sorted(found, key=str) for found in rows]
 
-    assert answers(url) == answers(direct)
+    with topostore.connect(url) as store:
+        terrain = with_rasters(store.terrain("dem"))
+        assert answers(url) == answers(direct)
+        for raster in ("rain", "cover"):
+            terrain.detach(raster)
 
 
 def test_a_query_may_be_repeated_in_python_and_through_the_models(url):

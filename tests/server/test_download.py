@@ -21,13 +21,17 @@ from topostore.server.download import PINNED_MAJOR, fetch
 from topostore.server.private import PrivateServer
 
 
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
 def test_two_first_runs_of_an_ordinary_user_share_one_download(first_runs, monkeypatch):
     one, other = first_runs.runs
     assert one.out == other.out
     assert (one.err + other.err).count(f"Downloading PostgreSQL {PINNED_MAJOR} and PostGIS") == 1
     server = PrivateServer(first_runs.home)
     assert 0 not in (server.data_folder.stat().st_uid, first_runs.programs.stat().st_uid)
-    assert sorted(os.listdir(first_runs.home / "programs")) == [str(PINNED_MAJOR), "lock"]
+    assert names(first_runs.home / "programs") == [str(PINNED_MAJOR), "lock"]
     monkeypatch.setenv("TOPOSTORE_PG_BIN", str(first_runs.programs))
     monkeypatch.setenv("PROJ_DATA", "/of/another/version")
     try:
@@ -136,7 +140,7 @@ def test_a_broken_download_leaves_nothing_and_the_next_one_works(home, channel, 
     channel.fault = fault
     status, _, err = command("list")
     assert status == 1 and "Could not download PostgreSQL" in err and "try again" in err
-    assert os.listdir(home / "programs") == ["lock"]
+    assert names(home / "programs") == ["lock"]
     assert PrivateServer().state == "not created"
     channel.fault = None
     assert command("db", "install").status == 0

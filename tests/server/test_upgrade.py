@@ -1,6 +1,5 @@
 """`db upgrade` from PostgreSQL 15 to the newest, with real programs of both."""
 
-import os
 import subprocess
 import sys
 from contextlib import closing
@@ -144,4 +143,4 @@ def test_a_kill_between_the_last_renames(tmp_path, folders, used):
     server = PrivateServer(tmp_path)
     assert server.exists and not server.stop()
     assert Path(server.data_folder, "PG_VERSION").read_text() == used
-    assert set(os.listdir(tmp_path)) - {"lock"} == {"cluster", *folders}
+    assert {path.name for path in tmp_path.iterdir()} - {"lock"} == {"cluster", *folders}

@@ -2,6 +2,8 @@
 
 import os
 import subprocess
+import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,9 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from topostore.errors import ServerError
 from topostore.server.binaries import default_home, find_client
 from topostore.server.download import fetch, may_download
+
+# Roles differ from server to server, and replication is the old server's business.
+_LEFT_OUT = ("--no-owner", "--no-acl", "--no-publications", "--no-subscriptions")
 
 
 def matching_client(name: str, major: int) -> Path:
@@ -34,8 +39,25 @@ def start_client(program: Path, url: str, *options: str, **streams: Any) -> subp
     return subprocess.Popen([*command, *options], env=environment, **streams)
 
 
-def run_client(program: Path, url: str, *options: str) -> str | None:
-    """Returns its complaint if it fails."""
+def write_dump(pg_dump: Path, url: str, file: Path) -> str | None:
+    """Returns pg_dump's complaint if it fails."""
+    return _run_client(pg_dump, url, "--format=custom", f"--file={file.absolute()}")
+
+
+def list_dump(pg_restore: Path, file: Path) -> subprocess.CompletedProcess[bytes]:
+    return subprocess.run([pg_restore, "--list", file.absolute()], capture_output=True)
+
+
+def restore_dump(pg_restore: Path, url: str, file: Path, entries: Iterable[bytes]) -> str | None:
+    """All of these entries of its list, or none. Returns pg_restore's complaint if it fails."""
+    with tempfile.NamedTemporaryFile() as wanted:
+        wanted.writelines(entry + b"\n" for entry in entries)
+        wanted.flush()
+        options = (*_LEFT_OUT, "--single-transaction", f"--use-list={wanted.name}")
+        return _run_client(pg_restore, url, *options, str(file.absolute()))
+
+
+def _run_client(program: Path, url: str, *options: str) -> str | None:
     with start_client(program, url, *options, stderr=subprocess.PIPE) as process:
         try:
             complaint = process.communicate()[1]

@@ -50,7 +50,7 @@ def fetch(home: Path, major: int = PINNED_MAJOR) -> Binaries:
     """The home's own programs of a major version, which are downloaded if it has none."""
     prefix = binaries.programs_folder(home) / str(major)
     if sys.platform == "win32":
-        raise ServerError("conda-forge has no PostGIS for Windows. Use WSL, or set TOPOSTORE_URL.")
+        raise ServerError("The private server does not run on Windows. Use WSL, or TOPOSTORE_URL.")
     if _UNFIT_PATH.search(os.fsencode(prefix)):
         raise ServerError(
             f"PostgreSQL cannot run from {prefix}. Set TOPOSTORE_HOME to a path of under 180 "

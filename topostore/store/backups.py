@@ -1,8 +1,6 @@
 """A whole database in one file, in pg_dump's custom format, and back."""
 
 import re
-import subprocess
-import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +11,13 @@ from psycopg.sql import SQL, Identifier
 
 from topostore.errors import ConflictError, InputError, ServerError
 from topostore.files import check_targets, written_whole
-from topostore.server.clients import first_lines, matching_client, run_client
+from topostore.server.clients import (
+    first_lines,
+    list_dump,
+    matching_client,
+    restore_dump,
+    write_dump,
+)
 from topostore.server.private import PrivateServer, shielded
 from topostore.server.setup import DATABASE
 from topostore.store.connection import chosen_url, open_engine, server_url, translated_errors
@@ -22,8 +26,6 @@ from topostore.store.sessions import shares_sessions
 from topostore.store.terrains import Connection, open_connection
 
 _SIDE_DATABASE = f"{DATABASE}_restoring"
-# Roles differ from server to server, and replication is the old server's business.
-_RESTORE = ("--no-owner", "--no-acl", "--no-publications", "--no-subscriptions")
 _STORED_TABLES = """
 SELECT nspname, relname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
 WHERE relkind = 'r' AND nspname ~ '^topo(_|$)'
@@ -48,8 +50,7 @@ def back_up(url: str | None, file: Path) -> None:
             raise InputError("topostore has not used this database, so it has no terrain to save.")
     pg_dump = matching_client("pg_dump", major)
     with written_whole(file, spare=()) as scratch:
-        options = ("--format=custom", f"--file={scratch.absolute()}")
-        if complaint := run_client(pg_dump, address, *options):
+        if complaint := write_dump(pg_dump, address, scratch):
             raise ServerError(
                 f"The backup failed, and {file} is unchanged:\n{first_lines(complaint)}\n"
                 "It takes a role that can read every table of the database, and free disk space."
@@ -101,7 +102,7 @@ def _is_backup(file: Path) -> bool:
 
 
 def _entries(pg_restore: Path, file: Path, major: int) -> list[bytes]:
-    listing = subprocess.run([pg_restore, "--list", file.absolute()], capture_output=True)
+    listing = list_dump(pg_restore, file)
     if b"unsupported version" in listing.stderr:
         raise ServerError(
             f"{file} comes from a newer PostgreSQL than this server's {major}. For the private "
@@ -122,11 +123,8 @@ def _restore_into(address: str, pg_restore: Path, file: Path, entries: list[byte
         schemas = "|".join(re.escape(name) for (name,) in names)
     # A host makes PostGIS and its schema, and lets nobody else comment on them.
     present = rf"\d+; \d+ \d+ (COMMENT - EXTENSION|(COMMENT - SCHEMA|SCHEMA -) ({schemas})) "
-    with tempfile.NamedTemporaryFile() as wanted:
-        wanted.writelines(line + b"\n" for line in entries if not re.match(present.encode(), line))
-        wanted.flush()
-        options = (*_RESTORE, "--single-transaction", f"--use-list={wanted.name}")
-        complaint = run_client(pg_restore, address, *options, str(file.absolute()))
+    wanted = (entry for entry in entries if not re.match(present.encode(), entry))
+    complaint = restore_dump(pg_restore, address, file, wanted)
     if complaint and re.search("already exists|duplicate key", complaint):
         raise _occupied(f"Part of the backup is there already:\n{first_lines(complaint)}\n")
     if complaint:
