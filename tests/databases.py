@@ -52,14 +52,16 @@ def temporary_server(home):
         shutil.rmtree(server.data_folder, ignore_errors=True)
 
 
+def quick_folder():
+    """A temporary folder, in memory if there is room."""
+    is_roomy = _MEMORY.is_dir() and shutil.disk_usage(_MEMORY).free > 6e9
+    return tempfile.TemporaryDirectory(dir=_MEMORY if is_roomy else None)
+
+
 @contextmanager
 def quick_server():
     """The URL of a server that need outlive nothing. Tests of crashes start their own."""
-    is_roomy = _MEMORY.is_dir() and shutil.disk_usage(_MEMORY).free > 6e9
-    with (
-        tempfile.TemporaryDirectory(dir=_MEMORY if is_roomy else None) as home,
-        temporary_server(home) as server,
-    ):
+    with quick_folder() as home, temporary_server(home) as server:
         url = server.start()
         execute(url, "ALTER SYSTEM SET fsync = off")
         if sys.platform == "linux":

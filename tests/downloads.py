@@ -19,6 +19,7 @@ from topostore.server.private import PrivateServer
 from topostore.store.schema import FUNCTIONS, MIGRATIONS
 
 _FOLDER = "TOPOSTORE_TEST_DOWNLOADS"
+_INDEX = "https://conda.anaconda.org/conda-forge/noarch/repodata.json.zst"
 
 # Imports come first, since this Python may live where only root can read.
 _NEWCOMER = """
@@ -67,16 +68,14 @@ def first_runs():
     runs = [SimpleNamespace(**run) for run in json.loads(report.read_text())]
     assert [run.status for run in runs] == [0, 0], [run.err for run in runs]
     (programs,) = home.glob("programs/*/bin")
-    return SimpleNamespace(runs=runs, home=home, programs=programs)
+    return SimpleNamespace(runs=runs, folder=folder, home=home, programs=programs)
 
 
 def _require_channel():
     if os.environ.get("TOPOSTORE_CHANNEL"):
         return
     try:
-        urlopen(
-            "https://conda.anaconda.org/conda-forge/noarch/repodata.json.zst", timeout=20
-        ).close()
+        urlopen(_INDEX, timeout=20).close()
     except OSError as error:
         pytest.skip(f"conda-forge is out of reach: {error}")
 

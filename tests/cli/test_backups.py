@@ -4,7 +4,13 @@ from sqlalchemy import make_url
 import topostore
 from tests.commands import command
 from tests.contents import digests
-from tests.databases import execute, temporary_database, temporary_role, temporary_server
+from tests.databases import (
+    execute,
+    quick_folder,
+    temporary_database,
+    temporary_role,
+    temporary_server,
+)
 from tests.landscapes import placed, random_heights
 
 NO_EPSG_CODE = "+proj=tmerc +lon_0=15.25 +k=0.9996 +x_0=500000 +ellps=GRS80"
@@ -56,8 +62,8 @@ def test_replace_keeps_the_earlier_database_and_a_cut_file_changes_nothing(
     saved, tmp_path, monkeypatch
 ):
     file, before = saved
-    monkeypatch.setenv("TOPOSTORE_HOME", str(tmp_path / "home"))
-    with temporary_server(tmp_path / "home") as server:
+    with quick_folder() as home, temporary_server(home) as server:
+        monkeypatch.setenv("TOPOSTORE_HOME", home)
         url = server.start()
         execute(url, "CREATE TABLE rivers AS SELECT 42")
         assert "give --replace" in command("db", "restore", file).err

@@ -113,28 +113,27 @@ def url(pooler):
     assert in_each_session(pooler, _LEFT_BEHIND) == [[], []]
 
 
-def test_every_function_answers_as_without_it(url, direct):
+def test_every_function_answers_as_without_it(url, direct, dem):
     def answers(address):
         with topostore.connect(address) as store, store.engine.connect() as connection:
-            rows = [connection.exec_driver_sql(f.call(), ("dem",)).all() for f in FUNCTIONS]
+            rows = [connection.exec_driver_sql(f.call(), ("rich",)).all() for f in FUNCTIONS]
         return [sorted(found, key=str) for found in rows]
 
     with topostore.connect(url) as store:
-        terrain = with_rasters(store.terrain("dem"))
-        assert answers(url) == answers(direct)
-        for raster in ("rain", "cover"):
-            terrain.detach(raster)
+        with_rasters(store.load(dem, "rich", min_area=300))
+    assert answers(url) == answers(direct)
 
 
 def test_a_query_may_be_repeated_in_python_and_through_the_models(url):
     with topostore.connect(url) as store:
         terrain, areas, lengths = store.terrain("dem"), set(), set()
+        own = select(Thalweg).where(Thalweg.terrain_id == terrain.info.id)
         for _ in range(12):
             areas.add(terrain.basin_at((500_125, 5_000_125)).area)
             with store.session() as session:
                 lengths.add(session.scalar(select(func.sum(Thalweg.geom.ST_Length()))))
                 session.commit()
-                streamed = session.scalars(select(Thalweg).execution_options(yield_per=5))
+                streamed = session.scalars(own.execution_options(yield_per=5))
                 assert sum(1 for _ in streamed) == terrain.row_counts["thalweg"]
         assert len(areas) == len(lengths) == 1
 

@@ -14,7 +14,7 @@ from sqlalchemy import MetaData, make_url
 
 import topostore
 from tests.commands import command
-from tests.databases import execute, install_schema, temporary_role, temporary_server
+from tests.databases import execute, install_schema, quick_folder, temporary_role, temporary_server
 from tests.examples import DOCS
 from tests.grid.rasters import HEIGHTS, PLACE, save
 from tests.landscapes import random_grid
@@ -65,12 +65,12 @@ def test_a_postgis_that_hides_the_layers_is_named(fresh_database_url, tmp_path):
     assert status == 0 and "PostGIS 3.6.0" in err and "saved layers" in err
 
 
-def test_transaction_timeout_spares_loads_and_is_named_for_queries(first_runs, open_folder):
+def test_transaction_timeout_spares_loads_and_is_named_for_queries(first_runs):
     def dawdle(stage):
         time.sleep(1.2 * (stage == "storing and indexing"))
 
-    with temporary_server(open_folder):
-        url = PrivateServer(open_folder, examine(first_runs.programs)).start()
+    with quick_folder() as home, temporary_server(home):
+        url = PrivateServer(home, examine(first_runs.programs)).start()
         execute(url, f"ALTER DATABASE {make_url(url).database} SET transaction_timeout = '1s'")
         install_schema(url)
         with topostore.connect(url) as store:
@@ -79,6 +79,7 @@ def test_transaction_timeout_spares_loads_and_is_named_for_queries(first_runs, o
                 store.sql("SELECT pg_sleep(30)")
 
 
+@pytest.mark.filterwarnings("ignore:Did not recognize type")
 def test_the_manuals_filter_keeps_a_users_alembic_off_our_tables(store, random_terrain):
     def changes(**options):
         with store.engine.connect() as connection:

@@ -177,6 +177,15 @@ def test_a_setting_forbids_all_but_an_install_that_is_asked_for(home, channel, m
     assert command("db", "install").status == 0
 
 
+def test_a_cluster_whose_programs_are_gone_gets_them_back(home, channel):
+    old = PINNED_MAJOR - 1
+    (home / "cluster").mkdir(parents=True)
+    (home / "cluster" / "PG_VERSION").write_text(f"{old}\n")
+    err = command("db", "start").err  # The channel's programs are no real server.
+    assert f"needs PostgreSQL {old} with PostGIS, which is gone" in err and "db upgrade" in err
+    assert names(home / "programs") == [str(old), "lock"]
+
+
 def test_inside_a_notebooks_event_loop(home, channel):
     async def cell():
         return fetch(home)

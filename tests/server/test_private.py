@@ -238,8 +238,10 @@ def test_picks_the_newest_with_postgis_or_the_clusters_own(tmp_path, monkeypatch
         for major, share in {15: "share/pgsql", 16: "share", 17: None}.items()
     }
     monkeypatch.setattr(server_binaries, "_candidate_folders", folders.values)
+    monkeypatch.delenv("TOPOSTORE_PG_BIN", raising=False)
     monkeypatch.setenv("XDG_DATA_DIRS", str(tmp_path))  # where root's downloads would be
     assert server_binaries.find_binaries().folder == folders[16]
+    monkeypatch.setenv("TOPOSTORE_PG_BIN", str(folders[16]))
     assert server_binaries.find_binaries(15).folder == folders[15]
     with pytest.raises(ServerError, match="needs PostgreSQL 17"):
         server_binaries.find_binaries(17)

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import psycopg
@@ -12,7 +12,7 @@ import topostore
 from tests.commands import command
 from tests.contents import digests
 from tests.data import slow
-from tests.databases import changed_url, execute, temporary_server, wait_until
+from tests.databases import changed_url, execute, quick_folder, temporary_server, wait_until
 from tests.landscapes import placed, random_heights
 from topostore.errors import ServerError
 from topostore.server import binaries, upgrade
@@ -22,6 +22,12 @@ from topostore.server.private import PrivateServer
 OLD = 15
 NO_EPSG_CODE = "+proj=tmerc +lon_0=15.25 +k=0.9996 +x_0=500000 +ellps=GRS80"
 MAJOR = "SELECT current_setting('server_version_num')::integer / 10000"
+UPGRADE = """
+import sys, topostore.cli, topostore.server.binaries as binaries
+installed, sys.argv[1:] = list(map(binaries.Path, sys.argv[1:])), ["db", "upgrade"]
+binaries._candidate_folders = installed.copy
+topostore.cli.main()
+"""
 OWN = """
 CREATE VIEW rivers AS SELECT id, strahler FROM topo.thalwegs('dem', 800);
 CREATE ROLE viewer LOGIN PASSWORD 'secret';
@@ -30,24 +36,31 @@ SELECT topo.grant_read('viewer');
 
 
 @pytest.fixture
-def server(first_runs, open_folder, monkeypatch):
-    """Made by PostgreSQL 15, on a system that now has only the newest."""
-    home = open_folder / "home"
-    monkeypatch.setenv("TOPOSTORE_HOME", str(home))
+def are_old_programs_gone():
+    return False
+
+
+@pytest.fixture
+def server(first_runs, open_folder, are_old_programs_gone, monkeypatch):
+    """Made by PostgreSQL 15, on a system that now has the newest."""
     monkeypatch.delenv("TOPOSTORE_PG_BIN", raising=False)
     try:
         old = binaries.find_binaries(OLD)
     except ServerError:
-        old = fetch(home, OLD)
-    with temporary_server(home) as server:
+        old = fetch(first_runs.folder / "old", OLD)
+    with (
+        nullcontext(open_folder) if are_old_programs_gone else quick_folder() as home,
+        temporary_server(home) as server,
+    ):
+        monkeypatch.setenv("TOPOSTORE_HOME", str(home))
         url = PrivateServer(home, old).start()
         with topostore.connect(url) as store:
             z = random_heights(0, (25, 25))
             store.load(z, "dem", transform=placed(25), crs=NO_EPSG_CODE, min_area=300)
         execute(url, OWN)
         execute(url, "ALTER SYSTEM SET fsync = off")
-        monkeypatch.setenv("TOPOSTORE_PG_BIN", str(first_runs.programs))
-        server.old_programs = old
+        installed = [first_runs.programs, *[old.folder] * (not are_old_programs_gone)]
+        monkeypatch.setattr(binaries, "_candidate_folders", lambda: installed)
         yield server
 
 
@@ -57,7 +70,8 @@ def contents(url):
     return digests(url, "dem"), execute(url, "TABLE rivers ORDER BY id"), execute(reader, wgs84)
 
 
-def test_a_killed_upgrade_loses_nothing_and_the_next_one_ends_it(server):
+@pytest.mark.parametrize("are_old_programs_gone", [False, pytest.param(True, marks=slow)])
+def test_a_killed_upgrade_loses_nothing_and_the_next_one_ends_it(server, are_old_programs_gone):
     url = server.url
     execute(url, "CREATE DATABASE other")
     execute(changed_url(url, database="other"), "CREATE TABLE kept AS SELECT 42")
@@ -65,7 +79,7 @@ def test_a_killed_upgrade_loses_nothing_and_the_next_one_ends_it(server):
     server.stop()
 
     draft = PrivateServer(server.home / "upgrade")
-    line = [sys.executable, "-m", "topostore", "db", "upgrade"]
+    line = [sys.executable, "-c", UPGRADE, *binaries._candidate_folders()]
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as killed:
         copying = "SELECT FROM pg_database WHERE datname = 'other'"
         wait_until(
@@ -79,7 +93,7 @@ def test_a_killed_upgrade_loses_nothing_and_the_next_one_ends_it(server):
             psycopg.connect(url)
         killed.kill()
         assert "Copying the data from PostgreSQL 15" in killed.stderr.read()
-    assert (server.home / "programs" / str(OLD) / binaries.WHOLE).exists()
+    assert (server.home / "programs" / str(OLD) / binaries.WHOLE).exists() == are_old_programs_gone
     assert "upgrade" in server.state
 
     assert server.start() == url
@@ -98,13 +112,7 @@ def test_a_killed_upgrade_loses_nothing_and_the_next_one_ends_it(server):
     assert command("db", "upgrade").err == ""
 
 
-@pytest.fixture
-def both_installed(server, first_runs, monkeypatch):
-    folders = [server.old_programs.folder, first_runs.programs]
-    monkeypatch.setattr(binaries, "_candidate_folders", lambda: folders)
-
-
-def test_a_copy_that_fails_its_check_is_not_used(server, both_installed, monkeypatch):
+def test_a_copy_that_fails_its_check_is_not_used(server, monkeypatch):
     url, copy = server.url, upgrade._copy
     with closing(psycopg.connect(url)) as writer:
         writer.execute("CREATE TABLE unfinished ()")
@@ -124,7 +132,7 @@ def test_a_copy_that_fails_its_check_is_not_used(server, both_installed, monkeyp
 
 
 @slow
-def test_an_error_of_the_copy_is_quoted_and_old_damage_is_no_obstacle(server, both_installed):
+def test_an_error_of_the_copy_is_quoted_and_old_damage_is_no_obstacle(server):
     removed_in_18 = "CREATE VIEW old AS SELECT datname FROM pg_database, pg_attribute a"
     execute(server.url, f"{removed_in_18} WHERE a.attcacheoff = 0")
     status, _, err = command("db", "upgrade")

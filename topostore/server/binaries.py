@@ -62,14 +62,10 @@ def programs_folder(home: Path) -> Path:
 
 def find_binaries(major: int | None = None, home: Path | None = None) -> Binaries:
     """The newest PostgreSQL with PostGIS, or the one that can open a cluster of version `major`."""
-    folders = list(_candidate_folders())
-    if major or not os.environ.get("TOPOSTORE_PG_BIN"):
-        folders += _downloaded_folders(home)
-    usable = [
-        binaries
-        for binaries in map(examine, dict.fromkeys(folder.resolve() for folder in folders))
-        if binaries and (binaries.major == major if major else binaries.major >= OLDEST_MAJOR)
-    ]
+    chosen = _chosen_folders()
+    usable = _usable(chosen, major)
+    if not usable and (major or not chosen):
+        usable = _usable([*_candidate_folders(), *_downloaded_folders(home)], major)
     if usable:
         return max(usable, key=lambda binaries: (binaries.major, binaries.postgis))
     if major is not None:
@@ -78,8 +74,8 @@ def find_binaries(major: int | None = None, home: Path | None = None) -> Binarie
             f"found. Run `topostore db install --major {major}`, and then `topostore db upgrade` "
             "to carry the data over to a newer one."
         )
-    if chosen := os.environ.get("TOPOSTORE_PG_BIN"):
-        remedy = f" in {chosen}. Correct TOPOSTORE_PG_BIN or unset it. To install one"
+    if chosen:
+        remedy = f" in {chosen[0]}. Correct TOPOSTORE_PG_BIN or unset it. To install one"
     else:
         remedy = ". Run `topostore db install`, which needs no root, or one of"
     raise ServerError(
@@ -90,7 +86,8 @@ def find_binaries(major: int | None = None, home: Path | None = None) -> Binarie
 
 def find_client(name: str, major: int, home: Path) -> Path | None:
     """A program such as `pg_dump` of exactly this major version. It needs no PostGIS."""
-    programs = [folder / name for folder in (*_candidate_folders(), *_downloaded_folders(home))]
+    folders = (*_chosen_folders(), *_candidate_folders(), *_downloaded_folders(home))
+    programs = [folder / name for folder in folders]
     programs += map(Path, filter(None, [shutil.which(name)]))
     return next((program for program in programs if _major(program) == major), None)
 
@@ -115,6 +112,14 @@ def version_numbers(version: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall(r"\d+", version)[:3]))
 
 
+def _usable(folders: list[Path], major: int | None) -> list[Binaries]:
+    return [
+        binaries
+        for binaries in map(examine, dict.fromkeys(folder.resolve() for folder in folders))
+        if binaries and (binaries.major == major if major else binaries.major >= OLDEST_MAJOR)
+    ]
+
+
 def _is_whole(prefix: Path) -> bool:
     return (prefix / WHOLE).is_file() and (prefix / WHOLE).read_bytes() == os.fsencode(prefix)
 
@@ -124,10 +129,12 @@ def _downloaded_folders(home: Path | None) -> list[Path]:
     return [prefix / "bin" for prefix in prefixes if _is_whole(prefix)]
 
 
+def _chosen_folders() -> list[Path]:
+    chosen = os.environ.get("TOPOSTORE_PG_BIN")
+    return [Path(chosen).expanduser()] if chosen else []
+
+
 def _candidate_folders() -> Iterator[Path]:
-    if chosen := os.environ.get("TOPOSTORE_PG_BIN"):
-        yield Path(chosen).expanduser()
-        return
     if on_path := shutil.which("pg_ctl"):
         yield Path(on_path).resolve().parent
     yield Path(os.environ.get("CONDA_PREFIX", sys.base_prefix)) / "bin"
