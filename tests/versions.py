@@ -61,7 +61,9 @@ def main(end, *arguments):
     print("PostGIS", ".".join(map(str, server.postgis)), flush=True)
     settings = {"TOPOSTORE_PG_BIN": str(server.folder), "NUMBA_CACHE_DIR": str(folder / "kernels")}
     os.chdir(ROOT)
-    os.execve(python, [python, "-m", "pytest", *arguments], os.environ | settings)
+    os.environ.update(settings)
+    subprocess.run([python, "-m", "tests.compile_kernels"])  # The tests will say what is wrong.
+    os.execv(python, [python, "-m", "pytest", *arguments])
 
 
 if __name__ == "__main__":
