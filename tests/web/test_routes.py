@@ -72,6 +72,13 @@ def test_a_point_is_in_the_depression_whose_lake_covers_it(site):
     assert site.ask("hills", "depression", x=x, y=y, lake_area=1e9) == {"id": None}
 
 
+def test_the_first_view_fits_the_data(site):
+    terrain = site.store.terrain("hills")
+    box = to_mercator(terrain, terrain.outline.envelope).bounds
+    assert site.ask("hills", "description")["data_box"] == pytest.approx(box, abs=1)
+    assert site.ask("local", "description")["data_box"] == pytest.approx([-500, -450, 500, 450])
+
+
 def test_the_list_begins_with_the_terrain_asked_for(site):
     names = [terrain["name"] for terrain in site.get("/api/terrains").json]
     assert names[0] == "hills" and sorted(names) == sorted(["hills", "local", ODD])

@@ -94,7 +94,8 @@ def description(question: Question) -> Json:
         and table.has_geometry
         and (table.shown != "if asked" or name in _ALSO_DRAWN)
     ]
-    return summary(t) | question.place._asdict() | {"tables": tables}
+    place = question.place._asdict() | {"data_box": web.data_box(question.reader)}
+    return summary(t) | place | {"tables": tables}
 
 
 def basin(question: Question) -> Json:

@@ -21,6 +21,13 @@ FROM topo._terrain(%s) AS t, topo._plane(t) AS plane, Box2D(CASE
     WHEN plane IS NULL THEN ST_Transform(topo._degree_box(t), 3857)
     ELSE ST_TransScale(topo._frame(t), plane[1], plane[2], plane[3], plane[4]) END) AS box
 """
+_DATA_BOX = """
+SELECT ST_XMin(box), ST_YMin(box), ST_XMax(box), ST_YMax(box)
+FROM topo._terrain(%s) AS t JOIN topo.terrain AS outlined USING (id), topo._plane(t) AS plane,
+    ST_Envelope(outlined.geom) AS extent, Box2D(CASE
+    WHEN plane IS NULL THEN ST_Transform(ST_Segmentize(extent, ST_Perimeter(extent) / 64), 3857)
+    ELSE ST_TransScale(extent, plane[1], plane[2], plane[3], plane[4]) END) AS box
+"""
 # A cell is in the pit basin of the first mouth on its way down.
 _DEPRESSION_OVER = """
 SELECT hollow.id
@@ -65,6 +72,11 @@ def limited_reading(engine: Engine, seconds: float) -> Iterator[Connection]:
 def place_of(reader: Reader) -> Place:
     [(plane, *box)] = reader.connection.execute(_PLACE, [reader.terrain.name])
     return Place(plane, box)
+
+
+def data_box(reader: Reader) -> list[float]:
+    """As `Place.box`, but of the cells that have data."""
+    return list(next(reader.connection.execute(_DATA_BOX, [reader.terrain.name])))
 
 
 def tile(reader: Reader, place: Place, zxy: list[int], layers: str, least: float | None) -> bytes:

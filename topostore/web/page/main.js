@@ -50,9 +50,11 @@ const openView = latest(async () => {
   const [zoom, lat, lng] = (view.map ?? "").split("/").map(Number);
   const hasMoved = isReplaced && `${before.box}` !== `${opened.box}`;
   if (Number.isFinite(zoom + lng) && Math.abs(lat) < 90 && !hasMoved) map.jumpTo({ zoom, center: [lng, lat] });
-  else map.fitBounds(opened.bounds, { padding: clearOfPanels(), animate: false });
+  else map.fitBounds(opened.dataBounds, { padding: clearOfPanels(), animate: false });
   await map.setStyle(style(opened, threshold)).once("style.load");
   terrain = opened;
+  // Between two zooms, the coarser tiles would leave a wide view almost without rivers.
+  if (map.getSource("thalweg")) map.getSource("thalweg").roundZoom = true;
   showLayers();
   const { stream_area, ...click } = Object.fromEntries(CLICK_KEYS.filter((key) => view[key]).map((key) => [key, view[key]]));
   // A replaced terrain has other ids.
@@ -104,7 +106,7 @@ function describeScreen() {
   const streams = drawn("thalweg").map(({ properties }) => properties);
   const [highest, least] = ["strahler", "min_area"].map((name) => streams.reduce((most, p) => Math.max(most, p[name]), 0));
   byId("thalweg-keys")?.replaceChildren(...orderKeys(highest));
-  byId("coarser").textContent = least > threshold * 1.001 ? `Drawn from ${area(least, 2)}. Zoom in for the rest.` : "";
+  byId("coarser").textContent = least > threshold * 1.001 ? `From ${area(least, 2)} here. Zoom in for more.` : "";
   for (const note of byId("layers").querySelectorAll("[data-zoom]")) note.hidden = map.getZoom() >= note.dataset.zoom;
 }
 
@@ -134,7 +136,7 @@ function pick(pixel) {
   else if (stream) click.reach = 1;
   if (!depression && !isOnStream && boxes().some((box) => box.name === "depression" && box.checked)) click.lake_area = Math.ceil(reach ** 2);
   if (stream) {
-    click.snap = (reach + terrain.cell_width).toPrecision(3);
+    click.snap = Number((reach + terrain.cell_width).toPrecision(3));
     click.min_area = stream.properties.min_area;
   }
   answer(click);

@@ -6,6 +6,7 @@ import { request } from "./common.js";
 const WORLD = 2 * Math.PI * 6378137;
 
 const toLngLat = (x, y) => new maplibregl.MercatorCoordinate(0.5 + x / WORLD, 0.5 - y / WORLD).toLngLat().toArray();
+const toBounds = ([west, south, east, north]) => [...toLngLat(west, south), ...toLngLat(east, north)];
 
 export class Terrain {
   static async open(name) {
@@ -22,7 +23,11 @@ export class Terrain {
   }
 
   get bounds() {
-    return [...toLngLat(this.box[0], this.box[1]), ...toLngLat(this.box[2], this.box[3])];
+    return toBounds(this.box);
+  }
+
+  get dataBounds() {
+    return toBounds(this.data_box);
   }
 
   metresPerPixel(zoom) {
