@@ -69,6 +69,8 @@ assert command("--help").status == 0
 for arguments in (["list"], ["check", name], ["sql", "SELECT 1"], ["basin", name, 500055, 5000055]):
     assert command(*arguments, "--url", url).status == 0
 print(sorted({"numba", "rasterio"} & set(sys.modules)))
+import topostore.products.plots
+assert "numba" not in sys.modules
 """
     line = [sys.executable, "-c", script, database_url, random_terrain(3).name]
     done = subprocess.run(line, cwd=Path(__file__).parents[1], capture_output=True, text=True)

@@ -11,10 +11,11 @@ from pyproj import Geod, Transformer
 
 from tests.data import slow
 from tests.lakes import nest, walled
-from tests.landscapes import UTM, random_grid, random_heights
+from tests.landscapes import UTM, placed, random_grid, random_heights
 from topostore.errors import InputError, LimitError, NotFoundError
+from topostore.grid import ReadOptions, grid_from_array
 from topostore.products.flooding import flood
-from topostore.products.plots import plot, waters
+from topostore.products.plots import plot, shores
 from topostore.products.sample import sample_grid
 
 KINDS = ("map", "basin", "profile", "horton", "hierarchy")
@@ -178,17 +179,25 @@ def test_the_horton_chart_fits_the_table(sample, query):
     assert points.axes.get_legend().texts[0].get_text() == f"$R_B$ = {ratio:.2f}"
 
 
-def test_lakes_from_the_server_are_those_traced_on_the_grid(random_terrain, monkeypatch):
-    terrain = random_terrain(0)
-    west, south, east, north = terrain.outline.bounds
-    bounds = west, south, (west + east) / 2, (south + north) / 2
-    areas = [patch_area(found(drawn(terrain, bounds=bounds), "lakes")[0])]
-    monkeypatch.setattr(waters, "available_memory", lambda: 0)
-    monkeypatch.setattr(waters, "stored_grid", None)
-    areas.append(patch_area(found(drawn(terrain, bounds=bounds), "lakes")[0]))
-    shores = terrain._rows("bluespots")["geom"]
-    near = shores[shapely.intersects(shapely.envelope(shores), shapely.box(*bounds))]
-    assert areas == [shapely.area(near).sum()] * 2
+@pytest.mark.parametrize("few", [0, 10_000], ids=["on the grid", "by tiles"])
+def test_the_lakes_are_the_bluespots(few, load, monkeypatch):
+    """One spans nine tiles, a bridged void, and a dam that a culvert passes through."""
+    row, column = np.mgrid[:150, :140]
+    z = np.hypot(row - 70, column - 70) // 6 + np.random.default_rng(0).integers(0, 3, row.shape)
+    z[:, 100:103], z[60:66, 60:68] = 30, np.nan
+    culvert = shapely.LineString([(500_985, 5_000_795), (501_045, 5_000_795)])
+    grid = grid_from_array(z, placed(150), UTM, ReadOptions(holes="bridge"))
+    terrain = load(grid, "depressions", culverts=[culvert])
+    monkeypatch.setattr(shores, "_FEW_LAKES", few)
+    spots = terrain._rows("bluespots", 0, 400)["geom"]
+    assert len(spots) > 2
+    assert spots[0].covers(culvert.boundary)
+    assert patch_area(found(drawn(terrain, min_lake_area=400), "lakes")[0]) == sum(
+        shapely.area(spots)
+    )
+    beyond_dam = 501_040, 5_000_700, 501_200, 5_000_900
+    [lakes] = found(drawn(terrain, min_lake_area=1e5, bounds=beyond_dam), "lakes")
+    assert lakes.get_path().contains_point((501_045, 5_000_795))
 
 
 def test_a_flooded_valley_and_its_storage_curve_are_the_functions(drained):

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from topostore.errors import InputError
-from topostore.kernels.compiled import Array
 from topostore.products.plots.options import PlotOptions
 from topostore.products.plots.outlets import chosen_basin
 from topostore.products.plots.page import Page
@@ -23,6 +22,7 @@ from topostore.products.plots.style import (
     rounded,
 )
 from topostore.spelling import option
+from topostore.store.reading.by_window import Array
 from topostore.store.reading.queries import Reader
 from topostore.store.reading.trees import largest_tributaries
 from topostore.tables.rows import Rows

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from topostore.kernels.compiled import Array
 from topostore.products.plots.frame import Window
 from topostore.products.plots.style import area_text, rounded
+from topostore.store.reading.by_window import Array
 from topostore.store.reading.queries import Reader
 from topostore.store.reading.trees import measured_lines
 from topostore.tables.catalogue import CATALOGUE

@@ -10,10 +10,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.transforms import Affine2D
 
-from topostore.kernels.compiled import Array
 from topostore.products.plots.frame import Window, no_cell_in_bounds
 from topostore.products.shading import TINTS, brightness, exaggeration, slopes
-from topostore.store.reading.by_window import row_sizes
+from topostore.store.reading.by_window import Array, row_sizes
 from topostore.store.reading.overview import coarse_heights
 from topostore.store.reading.queries import Reader
 

@@ -12,7 +12,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
 
 from topostore.errors import InputError
-from topostore.kernels.compiled import Array
 from topostore.products.plots.frame import move_scale_bar_off
 from topostore.products.plots.maps import chosen_layers, draw_legend, draw_terrain, window_around
 from topostore.products.plots.options import PlotOptions
@@ -21,7 +20,7 @@ from topostore.products.plots.page import Page
 from topostore.products.plots.style import INK, LAKE, SHORE, THALWEG, area_text, number, open_frame
 from topostore.products.plots.waters import polygon_patch
 from topostore.spelling import option
-from topostore.store.reading.by_window import culvert_ends
+from topostore.store.reading.by_window import Array, culvert_ends
 from topostore.store.reading.placing import placed
 from topostore.store.reading.products import dam_site, reservoir_cells
 from topostore.store.reading.queries import Reader

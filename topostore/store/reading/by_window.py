@@ -7,6 +7,7 @@ import shapely
 from affine import Affine
 from numpy.typing import NDArray
 
+from topostore.store.raster_wkb import decode_tile
 from topostore.store.reading.queries import Reader
 from topostore.store.reading.rasters import read_window, window_box
 from topostore.tables.columns import TILE_SIZE
@@ -26,6 +27,12 @@ _SINKS = f"""
 SELECT r, c, topo._sink_level(t, r, c)
 FROM topo.thalweg_node AS node, topo._terrain(%(name)s) AS t, topo._vertex_cell(t, node.geom)
 WHERE terrain_id = %(id)s AND is_sink AND node.geom && {_BOX}
+"""
+_HEIGHT_TILES = """
+SELECT place, ST_AsBinary(coalesce(
+           (SELECT rast FROM topo.bridge_tile WHERE terrain_id = %(id)s AND id = tile.id), rast))
+FROM unnest(%(tiles)s::integer[]) WITH ORDINALITY AS asked (id, place)
+JOIN topo.height_tile AS tile ON terrain_id = %(id)s AND tile.id = asked.id
 """
 _PIT_MOUTHS = """
 SELECT rows, columns, leaf_ids, outermost_ids FROM topo.pit_mouth
@@ -108,6 +115,18 @@ def working_heights(reader: Reader, window: Window) -> Array:
     if "bridge_tile" in reader.terrain.row_counts:
         read_window(reader.connection, reader.terrain, "bridge_tile", *window, onto=z)
     return z
+
+
+def height_tiles(reader: Reader, tiles: list[tuple[int, int]]) -> Array:
+    """The working heights of tiles, by their row and column. All that is not stored is NaN."""
+    across = -(-reader.terrain.width // TILE_SIZE)
+    ids = [top * across + left + 1 if 0 <= left < across else 0 for top, left in tiles]
+    stack = np.full((len(ids), TILE_SIZE, TILE_SIZE), np.nan)
+    asked = {"id": reader.terrain.id, "tiles": ids}
+    for place, wkb in reader.connection.execute(_HEIGHT_TILES, asked, binary=True):
+        _, _, z, nodata = decode_tile(wkb)
+        stack[place - 1, : z.shape[0], : z.shape[1]] = np.where(z == nodata, np.nan, z)
+    return stack
 
 
 def row_sizes(reader: Reader) -> Array:

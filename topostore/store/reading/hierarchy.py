@@ -48,20 +48,18 @@ def overflows(reader: Reader) -> Rows:
 
 
 def outermost_pits(reader: Reader, min_area: float, bounds: Sequence[float]) -> Rows:
-    """Those whose lake may reach a window: it has enough cells to, or there are culverts."""
-    query = """SELECT id, ST_X(geom) AS x, ST_Y(geom) AS y, spill_z, cell_count FROM topo.depression
-               WHERE terrain_id = %s AND parent_id IS NULL AND area >= %s AND depth > 0
-                 AND (%s OR ST_Expand(geom, cell_count * %s)
-                            && ST_MakeEnvelope(%s, %s, %s, %s, %s))"""
+    """Those whose lake has enough cells to reach a window, by steps or by culverts."""
+    query = """SELECT ST_X(geom) AS x, ST_Y(geom) AS y, spill_z FROM topo.depression
+               WHERE terrain_id = %(id)s AND parent_id IS NULL AND area >= %(least)s AND depth > 0
+                 AND ST_Expand(geom, cell_count * %(step)s + (
+                         SELECT coalesce(sum(ST_Length(geom)), 0) FROM topo.culvert
+                         WHERE terrain_id = %(id)s))
+                     && ST_MakeEnvelope(%(west)s, %(south)s, %(east)s, %(north)s, %(srid)s)"""
     terrain = reader.terrain
     a, b, _, d, e, _ = map(abs, terrain.transform)
-    reach = bool(terrain.row_counts.get("culvert")), max(a + b, d + e)
-    return reader.select(query, [terrain.id, min_area, *reach, *bounds, terrain.srid])
-
-
-def full_lakes(reader: Reader, depression_ids: list[int]) -> Rows:
-    query = "SELECT geom FROM unnest(%s::integer[]) AS id, topo.lake(%s, id)"
-    return reader.select(query, [depression_ids, reader.terrain.name])
+    asked = {"id": terrain.id, "srid": terrain.srid, "least": min_area, "step": max(a + b, d + e)}
+    asked |= zip(("west", "south", "east", "north"), bounds, strict=True)
+    return reader.select(query, asked)
 
 
 def spilling_saddles(reader: Reader, min_area: float, bounds: Sequence[float], count: int) -> Rows:
@@ -70,7 +68,7 @@ def spilling_saddles(reader: Reader, min_area: float, bounds: Sequence[float], c
                JOIN topo.saddle AS s ON s.terrain_id = d.terrain_id AND s.id = d.saddle_id
                WHERE d.terrain_id = %s AND parent_id IS NULL AND area >= %s
                  AND s.geom && ST_MakeEnvelope(%s, %s, %s, %s, %s)
-               ORDER BY d.id LIMIT %s"""
+               ORDER BY d.id + 0 LIMIT %s"""
     return reader.select(query, [reader.terrain.id, min_area, *bounds, reader.terrain.srid, count])
 
 
