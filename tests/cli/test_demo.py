@@ -36,6 +36,7 @@ def test_the_demo_answers_draws_and_runs_twice(first_run, server_url):
     second = command("demo")
     assert (first_run.status, second.status, first_run.out) == (0, 0, second.out)
     assert "138,632 cells" in second.out
+    assert second.out.endswith("topostore serve demo\n")
     assert "storing" in first_run.err
     assert "storing" not in second.err
     if password := make_url(server_url).password:

@@ -64,11 +64,12 @@ export class Card {
   }
 
   async open({ reveal }) {
-    const { ridge, depression } = this.click;
+    const { ridge, lake_area } = this.click, hasBasins = this.terrain.layers.includes("thalwegs");
     const [lake, main, water, profile, values] = Array.from({ length: 5 }, () => element("section"));
     byId("card").ariaBusy = true;
     try {
-      await Promise.all([depression && this.#lake(lake, depression), ridge ? this.#dispersal(main) : this.#basin(main)]);
+      const depression = this.click.depression ?? (!hasBasins && lake_area && (await this.#ask("depression")).id);
+      await Promise.all([depression && this.#lake(lake, depression), ridge ? this.#dispersal(main) : (hasBasins || !depression) && this.#basin(main)]);
       byId("answer").replaceChildren(...(depression ? [lake] : []), main, water, profile, values);
       byId("card").hidden = byId("card").ariaBusy = false;
       if (reveal) this.#reveal();
