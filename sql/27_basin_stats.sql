@@ -60,13 +60,14 @@ END $$;
 
 -- The basin of cell (r, c), which is on the link `link_id` and drains `link_area`, or is on none.
 -- `source_id` is the catchment of the farthest cell, or NULL if that is the point's own.
+-- `rows` and `columns` are the cells that were walked.
 CREATE OR REPLACE FUNCTION topo._measure_basin(
     t topo.terrain, r integer, c integer, link_id integer, link_area double precision,
     OUT area double precision, OUT z_outlet double precision, OUT z_min double precision,
     OUT z_mean double precision, OUT z_max double precision, OUT mean_slope double precision,
     OUT fill_volume double precision, OUT source_id integer, OUT source_row integer,
     OUT source_column integer, OUT longest_path double precision, OUT from_head double precision,
-    OUT stream_length double precision)
+    OUT stream_length double precision, OUT rows integer[], OUT columns integer[])
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
     head geometry := topo._to_cells(t.transform, ST_StartPoint((topo._thalweg(t, link_id)).geom));
@@ -76,6 +77,7 @@ DECLARE
                                       floor(ST_Y(head))::integer, floor(ST_X(head))::integer);
     above record;
 BEGIN
+    rows := cells.rows; columns := cells.columns;
     area := own.area; z_outlet := own.z_first; z_min := own.z_min; z_max := own.z_max;
     z_mean := own.heights; mean_slope := own.slopes; fill_volume := own.fill_volume;
     source_row := own.source_row; source_column := own.source_column; longest_path := own.from_source;
@@ -181,13 +183,14 @@ BEGIN
 END $$;
 
 -- The columns of topo.basin_stats that take more than a look at the row of topo.basin_at.
+-- `with_rasters` adds topo._rasters_in_basin, from the same walk.
 CREATE OR REPLACE FUNCTION topo._stats_of_basin(
     terrain text, outlet geometry, link_id integer, link_area double precision, outline geometry,
-    min_area double precision,
+    min_area double precision, with_rasters boolean,
     OUT perimeter double precision, OUT centroid geometry, OUT z_outlet double precision,
     OUT z_min double precision, OUT z_mean double precision, OUT z_max double precision,
     OUT mean_slope double precision, OUT longest_path double precision, OUT slope_10_85 double precision,
-    OUT stream_length double precision, OUT fill_volume double precision)
+    OUT stream_length double precision, OUT fill_volume double precision, OUT rasters double precision[])
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
 SET jit = off AS $$
 DECLARE
@@ -206,6 +209,9 @@ BEGIN
     slope_10_85 := topo._slope_10_85(t, cell.r, cell.c, link_id, basin);
     stream_length := CASE WHEN link_id IS NULL OR threshold = topo._threshold(t, NULL) THEN basin.stream_length
                           ELSE topo._stream_length(t, topo._thalweg(t, link_id), link_area, threshold) END;
+    IF with_rasters THEN
+        rasters := topo._rasters_in_basin(t, basin.rows, basin.columns, link_id);
+    END IF;
 END $$;
 
 CREATE OR REPLACE FUNCTION topo.basin_stats(
@@ -222,12 +228,14 @@ DECLARE
     t topo.terrain := topo._terrain(terrain, 'thalwegs');
 BEGIN
     RETURN QUERY
-    SELECT basin.area, stats.*,
+    SELECT basin.area, stats.perimeter, stats.centroid, stats.z_outlet, stats.z_min, stats.z_mean, stats.z_max,
+           stats.mean_slope, stats.longest_path, stats.slope_10_85, stats.stream_length, stats.fill_volume,
            CASE WHEN EXISTS (SELECT FROM topo.thalweg AS above WHERE terrain_id = t.id
                              AND downstream_id = basin.thalweg_id AND above.may_be_larger) THEN true
                 ELSE topo._sources_beyond(t, basin.geom, basin.thalweg_id) <> '{}' END
     FROM topo.basin_at(terrain, point, snap_radius, expected_area, min_area) AS basin,
-         topo._stats_of_basin(terrain, basin.outlet, basin.thalweg_id, basin.area, basin.geom, min_area) AS stats;
+         topo._stats_of_basin(terrain, basin.outlet, basin.thalweg_id, basin.area, basin.geom, min_area, false)
+         AS stats;
 END $$;
 COMMENT ON FUNCTION topo.basin_stats IS
     'The size, heights, slopes and lengths of the basin that topo.basin_at gives.';

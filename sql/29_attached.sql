@@ -34,15 +34,25 @@ RETURNS bigint LANGUAGE sql IMMUTABLE AS $$
     SELECT (raster_id::bigint << 32) + id
 $$;
 
--- The basin of cell (r, c) in parts: each whole basin that it holds, and each of its other cells.
+-- The cells of its own catchment that drain through cell (r, c). NULL if that is all of it.
+CREATE OR REPLACE FUNCTION topo._part_above(
+    t topo.terrain, r integer, c integer, link_id integer, OUT rows integer[], OUT columns integer[])
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    IF link_id IS NULL OR topo._last_cell(t, topo._thalweg(t, link_id)) <> (r, c) THEN
+        SELECT cells.rows, cells.columns INTO rows, columns
+        FROM topo._cells_above(t, r, c, coalesce(topo._mouths(t, link_id), '{}')) AS cells;
+    END IF;
+END $$;
+
+-- A basin in parts: each cell of its topo._part_above, and each whole basin that it holds.
 -- `area` is that of a part, and `covered` that with a value. A cell's class is its `min`.
 CREATE OR REPLACE FUNCTION topo._attached_parts(
-    t topo.terrain, raster_id integer, r integer, c integer, link_id integer)
+    t topo.terrain, raster_id integer, own_rows integer[], own_columns integer[], link_id integer)
 RETURNS TABLE (area double precision, covered double precision, total double precision,
                min double precision, max double precision, classes integer[], class_areas double precision[])
 LANGUAGE plpgsql VOLATILE AS $$
 DECLARE
-    cells record;
     rows integer[]; columns integer[];
     areas double precision[];
     tiles integer[];
@@ -50,11 +60,10 @@ DECLARE
     tile_values double precision[];
     whole integer[] := ARRAY[link_id];
 BEGIN
-    IF link_id IS NULL OR topo._last_cell(t, topo._thalweg(t, link_id)) <> (r, c) THEN
-        cells := topo._cells_above(t, r, c, coalesce(topo._mouths(t, link_id), '{}'));
+    IF own_rows IS NOT NULL THEN
         SELECT array_agg(y), array_agg(x), array_agg(id), (topo._row_sizes(t, min(y), max(y))).areas
         INTO rows, columns, tiles, areas
-        FROM (SELECT *, topo._tile_id(t.width, y, x) AS id FROM unnest(cells.rows, cells.columns) AS cell (y, x)
+        FROM (SELECT *, topo._tile_id(t.width, y, x) AS id FROM unnest(own_rows, own_columns) AS cell (y, x)
               ORDER BY id) AS by_tile;
         FOR at IN 1 .. cardinality(rows) LOOP
             IF tile IS DISTINCT FROM tiles[at] THEN
@@ -86,12 +95,12 @@ RETURNS double precision LANGUAGE sql IMMUTABLE AS $$
 $$;
 
 CREATE OR REPLACE FUNCTION topo._basin_value(
-    t topo.terrain, raster_id integer, r integer, c integer, link_id integer)
+    t topo.terrain, raster_id integer, rows integer[], columns integer[], link_id integer)
 RETURNS TABLE (mean double precision, min double precision, max double precision, total double precision,
                coverage double precision) LANGUAGE sql STABLE AS $$
     SELECT least(greatest(sum(total) / sum(covered), min(min)), max(max)), min(min), max(max), sum(total),
            topo._coverage(sum(covered), sum(area))
-    FROM topo._attached_parts(t, raster_id, r, c, link_id)
+    FROM topo._attached_parts(t, raster_id, rows, columns, link_id)
 $$;
 
 CREATE OR REPLACE FUNCTION topo.basin_value(
@@ -108,7 +117,8 @@ DECLARE
 BEGIN
     IF raster_id IS NOT NULL AND place.r IS NOT NULL THEN
         PERFORM topo._keep_plans();
-        RETURN QUERY SELECT * FROM topo._basin_value(t, raster_id, place.r, place.c, place.thalweg_id);
+        RETURN QUERY SELECT own.* FROM topo._part_above(t, place.r, place.c, place.thalweg_id),
+                                       topo._basin_value(t, raster_id, rows, columns, place.thalweg_id) AS own;
     END IF;
 END $$;
 COMMENT ON FUNCTION topo.basin_value IS
@@ -116,10 +126,10 @@ COMMENT ON FUNCTION topo.basin_value IS
 
 -- The row whose class is NULL stands for the cells that have none.
 CREATE OR REPLACE FUNCTION topo._basin_classes(
-    t topo.terrain, raster_id integer, r integer, c integer, link_id integer)
+    t topo.terrain, raster_id integer, rows integer[], columns integer[], link_id integer)
 RETURNS TABLE (class integer, area double precision, share double precision, coverage double precision)
 LANGUAGE sql STABLE AS $$
-    WITH part AS MATERIALIZED (SELECT * FROM topo._attached_parts(t, raster_id, r, c, link_id))
+    WITH part AS MATERIALIZED (SELECT * FROM topo._attached_parts(t, raster_id, rows, columns, link_id))
     SELECT class, sum(own), sum(own) / sum(sum(own)) OVER (),
            (SELECT topo._coverage(sum(covered), sum(area)) FROM part)
     FROM part, unnest(coalesce(classes, ARRAY[min::integer]), coalesce(class_areas, ARRAY[covered]))
@@ -141,7 +151,8 @@ BEGIN
     IF raster_id IS NOT NULL AND place.r IS NOT NULL THEN
         PERFORM topo._keep_plans();
         RETURN QUERY SELECT own.class, own.area, own.share
-        FROM topo._basin_classes(t, raster_id, place.r, place.c, place.thalweg_id) AS own WHERE own.class IS NOT NULL;
+        FROM topo._part_above(t, place.r, place.c, place.thalweg_id),
+             topo._basin_classes(t, raster_id, rows, columns, place.thalweg_id) AS own WHERE own.class IS NOT NULL;
     END IF;
 END $$;
 COMMENT ON FUNCTION topo.basin_classes IS
@@ -195,23 +206,16 @@ END $$;
 COMMENT ON FUNCTION topo.upstream_values IS
     'For each reach of topo.thalwegs, an attached raster''s mean in its subbasin, and its mean and total in its basin.';
 
--- Every raster in the basin of an outlet of topo.basin_at: its mean, or the share of each class.
-CREATE OR REPLACE FUNCTION topo._rasters_in_basin(terrain text, outlet geometry, link_id integer)
-RETURNS TABLE (raster_id integer, class integer, value double precision, coverage double precision)
-LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
-SET jit = off AS $$
-#variable_conflict use_column
-DECLARE
-    t topo.terrain := topo._terrain(terrain, 'thalwegs');
-    cell record := topo._vertex_cell(t, outlet);
+-- Every raster in a basin, as rows of its id, a class or NULL, the share or mean, and the coverage.
+CREATE OR REPLACE FUNCTION topo._rasters_in_basin(t topo.terrain, rows integer[], columns integer[], link_id integer)
+RETURNS double precision[] LANGUAGE plpgsql VOLATILE AS $$
 BEGIN
-    PERFORM topo._keep_plans();
-    RETURN QUERY
-    SELECT id, NULL::integer, own.mean, own.coverage
-    FROM (SELECT id FROM topo.attached_raster WHERE terrain_id = t.id AND classes IS NULL OFFSET 0) AS raster,
-         topo._basin_value(t, id, cell.r, cell.c, link_id) AS own
-    UNION ALL
-    SELECT id, own.class, own.share, own.coverage
-    FROM (SELECT id FROM topo.attached_raster WHERE terrain_id = t.id AND classes IS NOT NULL OFFSET 0) AS raster,
-         topo._basin_classes(t, id, cell.r, cell.c, link_id) AS own;
+    RETURN ARRAY(
+        SELECT ARRAY[id, NULL, mean, own.coverage]
+        FROM (SELECT id FROM topo.attached_raster WHERE terrain_id = t.id AND classes IS NULL OFFSET 0) AS raster,
+             topo._basin_value(t, id, rows, columns, link_id) AS own
+        UNION ALL
+        SELECT ARRAY[id, class, share, own.coverage]
+        FROM (SELECT id FROM topo.attached_raster WHERE terrain_id = t.id AND classes IS NOT NULL OFFSET 0) AS raster,
+             topo._basin_classes(t, id, rows, columns, link_id) AS own);
 END $$;

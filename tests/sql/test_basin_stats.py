@@ -10,6 +10,7 @@ import pytest
 import rasterio
 import shapely
 
+from tests import standing_water
 from tests.data import shared, slow_but
 from tests.drained import KINDS, Drained
 from tests.landscapes import UTM, placed, random_heights
@@ -197,3 +198,9 @@ def test_reaches_carry_what_models_ask_for(kind, factor, drained, query):
         above.sort(key=lambda one: (-one.drainage_area, one.id))
         stems = [row.main_stem_id, *(one.id for one in above[1:])] if above else []
         assert [one.main_stem_id for one in above] == stems
+
+
+def test_bridged_voids_count_with_the_heights_guessed_for_them(load, query):
+    made = standing_water.bridged(load)
+    made.grid = standing_water.ground(made)
+    check_stats(made, query, list(made.below)[::3])

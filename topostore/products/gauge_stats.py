@@ -31,15 +31,12 @@ class StatsColumns:
             srid = self._reader.terrain.srid
             outlet, outline = (_ewkb(shape, srid) for shape in (basin.outlet, basin.geom))
             given = outlet, basin.thalweg_id, basin.area, outline, self._min_area
-            [stats] = self._reader.call("_stats_of_basin", *given)
+            [stats] = self._reader.call("_stats_of_basin", *given, bool(self._rasters))
             row |= stats._asdict()
             row |= {"centroid_x": stats.centroid.x, "centroid_y": stats.centroid.y}
-        if row and self._rasters:
-            for raster_id, one, value, coverage in self._reader.call(
-                "_rasters_in_basin", *given[:2]
-            ):
-                row[raster_id, "mean" if one is None else one] = value
-                row[raster_id, "coverage"] = coverage
+            for raster_id, one, value, coverage in stats.rasters or ():
+                row[int(raster_id), "mean" if one is None else int(one)] = value
+                row[int(raster_id), "coverage"] = coverage
         self._rows.append(row)
 
     def columns(self) -> dict[str, Any]:
