@@ -25,6 +25,9 @@ DECLARE
 BEGIN
     WHILE rest IS NOT NULL LOOP
         rest := ST_LineMerge(rest);
+        IF ST_NumGeometries(rest) = 1 AND ST_IsClosed(rest) AND cardinality(shells) + cardinality(holes) = 0 THEN
+            RETURN ST_Multi(ST_MakePolygon(rest));
+        END IF;
         unclosed := '{}';
         FOR piece IN SELECT geom FROM ST_Dump(rest) LOOP
             IF NOT ST_IsClosed(piece) THEN

@@ -63,7 +63,7 @@ RETURNS geometry LANGUAGE sql IMMUTABLE AS $$
     END
 $$;
 
--- A link and its length, cut at its head if that is below the threshold. The planner inlines this.
+-- A link and its length, cut at its head if that is below the threshold, if any. The planner inlines this.
 -- `scale` is topo._metres_per_unit, which spares it the work of measuring in cells.
 CREATE OR REPLACE FUNCTION topo._pruned_link(
     terrain_id integer, transform double precision[], link geometry, link_length double precision,
@@ -76,8 +76,8 @@ RETURNS TABLE (geom geometry, length double precision) LANGUAGE sql STABLE AS $$
               FROM (SELECT topo._to_cells(transform, cut) OFFSET 0) AS head (cells), topo.grid_row
               WHERE terrain_id = _pruned_link.terrain_id
                 AND id = floor((ST_YMin(cells) + ST_YMax(cells)) / 2)::integer + 1) END
-    FROM (SELECT CASE WHEN ST_M(ST_StartPoint(link)) < threshold THEN topo._cut_head(link, threshold) END
-          OFFSET 0) AS head (cut)
+    FROM (SELECT CASE WHEN threshold IS NOT NULL AND ST_M(ST_StartPoint(link)) < threshold
+                      THEN topo._cut_head(link, threshold) END OFFSET 0) AS head (cut)
 $$;
 
 -- The metres in a unit of the map, if that is one number for all places and directions; else NULL.

@@ -47,13 +47,16 @@ BEGIN
            coalesce(lower.drainage_area, top.drainage_area), coalesce(lower.length, 0) + part.length,
            CASE WHEN lower.lines IS NULL THEN part.geom ELSE ST_MakeLine(array_prepend(part.geom, lower.lines)) END
     FROM (SELECT id, width_bucket(id, r.firsts) AS rank, drainage_area, length, geom FROM topo.thalweg
-          WHERE terrain_id = t.id AND drainage_area >= threshold ORDER BY id OFFSET 0) AS top,
-         topo._pruned_link(t.id, t.transform, top.geom, top.length, threshold, scale) AS part,
-         LATERAL (SELECT max(drainage_area), sum(length), array_agg(geom)
-                  FROM (SELECT drainage_area, length, geom FROM topo.thalweg
-                        WHERE r.firsts[rank] < top.id  -- which spares most reaches the search
-                          AND terrain_id = t.id AND id BETWEEN r.firsts[rank] AND top.id - 1
-                        ORDER BY id DESC) AS link) AS lower (drainage_area, length, lines)
+          WHERE terrain_id = t.id AND drainage_area >= threshold ORDER BY id OFFSET 0) AS top
+    CROSS JOIN topo._pruned_link(t.id, t.transform, top.geom, top.length,
+                                 CASE r.heads[rank] WHEN 1 THEN threshold END, scale) AS part
+    LEFT JOIN LATERAL (
+        SELECT * FROM (SELECT max(drainage_area), sum(length), array_agg(geom)
+                       FROM (SELECT drainage_area, length, geom FROM topo.thalweg
+                             WHERE terrain_id = t.id AND id BETWEEN r.firsts[rank] AND top.id - 1
+                             ORDER BY id DESC) AS link) AS joined
+        WHERE r.firsts[rank] < top.id  -- which spares most reaches the search
+        OFFSET 0) AS lower (drainage_area, length, lines) ON true
     WHERE top.id = r.tops[rank];
 END $$;
 COMMENT ON FUNCTION topo.thalwegs IS

@@ -1,5 +1,6 @@
 -- Links are numbered depth first, larger first. So a reach's own catchments are two ranges of ids,
--- on either side of the basins of the reaches above it.
+-- on either side of the basins of the reaches above it. Each divide is sought once, from the range
+-- of its lower id.
 CREATE OR REPLACE FUNCTION topo.subbasins(terrain text, min_area double precision DEFAULT NULL)
 RETURNS TABLE (id integer, downstream_id integer, strahler integer, area double precision,
                drainage_area double precision, geom geometry)
@@ -12,32 +13,42 @@ DECLARE
     reaches record := topo._thalweg_reaches(t.id, threshold);
 BEGIN
     RETURN QUERY
-    SELECT r.id, reaches.firsts[r.parent_rank], r.strahler, lowest.drainage_area - above.area, lowest.drainage_area,
-           CASE WHEN r.id = r.top_id AND above.last_id = lowest.last_id
-           THEN (SELECT geom FROM topo.catchment WHERE terrain_id = t.id AND id = r.id)
-           ELSE topo._cells_on_right(ARRAY(
-               SELECT CASE WHEN right_id BETWEEN r.id AND r.top_id OR right_id BETWEEN above.last_id + 1 AND lowest.last_id
-                           THEN geom ELSE ST_Reverse(geom) END
-               FROM (VALUES (0, r.id - 1, r.id, r.top_id),  -- Each pair of a range inside and one outside
-                            (0, r.id - 1, above.last_id + 1, lowest.last_id),
-                            (r.id, r.top_id, r.top_id + 1, above.last_id),
-                            (r.id, r.top_id, lowest.last_id + 1, 2147483647),
-                            (r.top_id + 1, above.last_id, above.last_id + 1, lowest.last_id),
-                            (above.last_id + 1, lowest.last_id, lowest.last_id + 1, 2147483647)
-                    ) AS ranges (least_low, most_low, least_high, most_high),
-                    LATERAL (SELECT right_id, geom FROM topo.divide
-                             WHERE terrain_id = t.id AND least_low <= most_low AND least_high <= most_high
-                               AND point(low_id, high_id) <@ box(point(least_low, least_high), point(most_low, most_high))
-                             OFFSET 0) AS divide))
-           END
-    FROM unnest(reaches.firsts, reaches.tops, reaches.parent_ranks, reaches.strahlers)
-             AS r (id, top_id, parent_rank, strahler),
-         LATERAL (SELECT last_id, drainage_area FROM topo.thalweg
-                  WHERE terrain_id = t.id AND id = r.id OFFSET 0) AS lowest,
-         LATERAL (SELECT coalesce(max(last_id) FILTER (WHERE drainage_area >= threshold), r.top_id),
-                         coalesce(sum(drainage_area) FILTER (WHERE drainage_area >= threshold), 0)
-                  FROM topo.thalweg WHERE terrain_id = t.id AND downstream_id = r.top_id
-                 ) AS above (last_id, area);
+    WITH reach AS MATERIALIZED (
+        SELECT r.*, lowest.*, above.last_id AS last_above, lowest.drainage_area - above.area AS area
+        FROM unnest(reaches.firsts, reaches.tops, reaches.parent_ranks, reaches.strahlers)
+                 AS r (id, top_id, parent_rank, strahler),
+             LATERAL (SELECT last_id, drainage_area FROM topo.thalweg
+                      WHERE terrain_id = t.id AND id = r.id OFFSET 0) AS lowest,
+             LATERAL (SELECT max(last_id), coalesce(sum(drainage_area), 0) FROM topo.thalweg
+                      WHERE terrain_id = t.id AND downstream_id = r.top_id AND drainage_area + 0 >= threshold
+                     ) AS above (last_id, area)
+    ), span AS MATERIALIZED (  -- All ids as ranges, each with its reach or 0
+        SELECT first, lead(first - 1, 1, 2147483647) OVER (ORDER BY first) AS last, max(owner) AS owner
+        FROM (SELECT id, id FROM reach
+              UNION ALL SELECT last_above + 1, id FROM reach WHERE last_above < last_id
+              UNION ALL SELECT last_id + 1, 0 FROM reach WHERE parent_rank = 0
+              UNION ALL SELECT 0, 0) AS start (first, owner)
+        GROUP BY first
+    ), border AS (
+        SELECT owner AS low_owner, divide.*, (SELECT array_agg(owner ORDER BY first) FROM span)[
+                   width_bucket(high_id, (SELECT array_agg(first ORDER BY first) FROM span))] AS high_owner
+        FROM span, LATERAL (
+            SELECT high_id, right_id = low_id AS is_low_right, geom FROM topo.divide
+            WHERE terrain_id = t.id AND point(low_id, high_id) <@ box(point(first, last + 0.5::float8), point(last, 3e9))
+            OFFSET 0) AS divide
+        OFFSET 0
+    ), side AS (
+        SELECT unnest(ARRAY[low_owner, high_owner]) AS id, unnest(ARRAY[is_low_right, NOT is_low_right]) AS is_right, geom
+        FROM border WHERE low_owner <> high_owner
+    )
+    SELECT id, reaches.firsts[parent_rank], strahler, area, drainage_area,
+           CASE WHEN id = top_id AND coalesce(last_above, id) = last_id
+                THEN (SELECT geom FROM topo.catchment WHERE terrain_id = t.id AND id = reach.id)
+                ELSE topo._cells_on_right(lines) END
+    FROM reach
+    LEFT JOIN (SELECT id, array_agg(CASE WHEN is_right THEN geom ELSE ST_Reverse(geom) END) AS lines
+               FROM (SELECT * FROM side WHERE id > 0 ORDER BY id) AS sorted GROUP BY id) AS outline USING (id)
+    ORDER BY id;
 END $$;
 COMMENT ON FUNCTION topo.subbasins IS
     'For each reach of topo.thalwegs, the cells that drain straight into it; MultiPolygon.';
