@@ -137,7 +137,9 @@ BEGIN
         END IF;
     END IF;
     IF thalweg_id IS NULL THEN
-        place := topo._cell(t, point);  -- which refuses a point off the data
+        IF radius > 0 THEN
+            place := topo._cell(t, point);  -- which refuses a point off the data
+        END IF;
         r := place.r;
         c := place.c;
         snap_distance := 0;

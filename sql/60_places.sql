@@ -43,6 +43,17 @@ RETURNS TABLE (step integer, r integer, c integer, area double precision) LANGUA
        OR NOT has_junction AND ST_M(geom) > ST_M(ST_PointN(link, -2))
 $$;
 
+-- The first of some cells that is one of a link's own: its place among them, and what it drains.
+CREATE OR REPLACE FUNCTION topo._first_on_link(
+    t topo.terrain, link topo.thalweg, rows integer[], columns integer[], OUT step integer, OUT area double precision)
+LANGUAGE plpgsql IMMUTABLE SET plan_cache_mode = force_generic_plan AS $$  -- it reads no table
+BEGIN
+    SELECT passed.step, cell.area INTO step, area
+    FROM unnest(rows, columns) WITH ORDINALITY AS passed (r, c, step)
+    JOIN topo._link_cells(t.transform, link.geom, link.downstream_id IS NOT NULL) AS cell USING (r, c)
+    ORDER BY passed.step LIMIT 1;
+END $$;
+
 -- The way of the water of cell (r, c) as far as the first cell of a stored link: that link, and what
 -- it drains there. Both are NULL if the way ends first.
 CREATE OR REPLACE FUNCTION topo._way_to_stream(
@@ -55,15 +66,12 @@ DECLARE
         t, (SELECT id FROM topo.catchment WHERE terrain_id = t.id AND ST_Intersects(geom, centre)));
     mouth record := topo._last_cell(t, link);
     way record := topo._cells_below(t, r, c, goal => topo._key(t.width, mouth.r, mouth.c));
-    steps integer;
+    met record;
 BEGIN
     link_id := link.id;
-    SELECT passed.step, cell.area INTO steps, area
-    FROM unnest(way.rows, way.columns) WITH ORDINALITY AS passed (r, c, step)
-    JOIN topo._link_cells(t.transform, link.geom, link.downstream_id IS NOT NULL) AS cell
-      ON (cell.r, cell.c) = (passed.r, passed.c)
-    ORDER BY passed.step LIMIT 1;
-    rows := way.rows[:coalesce(steps, cardinality(way.rows))];
+    met := topo._first_on_link(t, link, way.rows, way.columns);
+    area := met.area;
+    rows := way.rows[:coalesce(met.step, cardinality(way.rows))];
     columns := way.columns[:cardinality(rows)];
 END $$;
 
