@@ -80,12 +80,16 @@ RETURNS TABLE (geom geometry, length double precision) LANGUAGE sql STABLE AS $$
                       THEN topo._cut_head(link, threshold) END OFFSET 0) AS head (cut)
 $$;
 
+CREATE OR REPLACE FUNCTION topo._has_equal_cells(t topo.terrain) RETURNS boolean LANGUAGE plpgsql STABLE STRICT AS $$
+BEGIN
+    RETURN NOT EXISTS (SELECT FROM topo.grid_row WHERE terrain_id = t.id AND id IN (1, t.height)
+                       AND (cell_width, cell_height) <> (t.cell_width, t.cell_height));
+END $$;
+
 -- The metres in a unit of the map, if that is one number for all places and directions; else NULL.
 CREATE OR REPLACE FUNCTION topo._metres_per_unit(t topo.terrain)
 RETURNS double precision LANGUAGE sql STABLE AS $$
     SELECT t.cell_width / abs(t.transform[1])
     WHERE t.transform[2] = 0 AND t.transform[4] = 0
-      AND t.cell_width / abs(t.transform[1]) = t.cell_height / abs(t.transform[5])
-      AND NOT EXISTS (SELECT FROM topo.grid_row WHERE terrain_id = t.id AND id IN (1, t.height)
-                      AND (cell_width, cell_height) <> (t.cell_width, t.cell_height))
+      AND t.cell_width / abs(t.transform[1]) = t.cell_height / abs(t.transform[5]) AND topo._has_equal_cells(t)
 $$;

@@ -128,12 +128,6 @@ BEGIN
     END LOOP;
 END $$;
 
-CREATE OR REPLACE FUNCTION topo._has_equal_cells(t topo.terrain) RETURNS boolean LANGUAGE plpgsql STABLE STRICT AS $$
-BEGIN
-    RETURN NOT EXISTS (SELECT FROM topo.grid_row WHERE terrain_id = t.id AND id IN (1, t.height)
-                       AND (cell_width, cell_height) <> (t.cell_width, t.cell_height));
-END $$;
-
 -- The ground length in m of lines on the grid.
 CREATE OR REPLACE FUNCTION topo._ground_length(t topo.terrain, lines geometry)
 RETURNS double precision LANGUAGE plpgsql STABLE STRICT AS $$
