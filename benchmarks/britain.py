@@ -1,7 +1,6 @@
 """Great Britain's gauges: their basins beside the official areas, and the time to measure them."""
 
 import argparse
-import statistics
 import tempfile
 import time
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from rasterio.windows import Window
 
 import topostore
 from benchmarks.harness import duration, print_heading, print_row, seconds
+from topostore.products.gauges import Basins
 from topostore.store.terrains import Connection, open_connection
 
 RADII = (200, 500, 1000)
@@ -46,7 +46,12 @@ def run(terrain: topostore.Terrain, gauges: Path) -> None:
             _ask(connection, call, places[0])
             times = [seconds(partial(_ask, connection, call, one), 1, False) for one in places]
             print_row(f"`{call}`", *map(duration, np.percentile(times, [50, 95])))
-        _largest_basin(connection, terrain, file)
+        vertices = shapely.get_coordinates(terrain.downstream(1)["geom"][0])
+        above_mouth = shapely.Point(vertices[(len(vertices) - 1) // 2])  # so that cells are walked
+        _one_basin(connection, terrain, file, "The largest basin", above_mouth)
+        gauge = max(found, key=lambda row: row.expected_area)
+        outlet = shapely.Point(gauge.outlet_x, gauge.outlet_y)
+        _one_basin(connection, terrain, file, gauge.name, outlet)
 
         print_heading("`basin --points`", "Time", "Beside it without")
         plain = _all_gauges(terrain, gauges, stats=False)
@@ -64,18 +69,18 @@ def _basins(terrain: topostore.Terrain, gauges: Path, radius: float, **asked: An
 def _official_areas(terrain: topostore.Terrain, gauges: Path) -> topostore.Rows:
     """A gauge that gets no basin counts as a miss. Returns the basins at the last radius."""
     print_heading("Snap", "Gauges", "With a basin", "Within 10 %", "Median error")
+    _print_errors(f"{RADII[0]} m, to the nearest stream", terrain.basins_at(gauges, RADII[0]))
     for radius in RADII:
         found = _basins(terrain, gauges, radius)
-        errors = np.abs(found.rows["area"] / found.rows["expected_area"] - 1).compressed()
-        count = len(errors) + len(found.problems)
-        print_row(
-            f"{radius:,} m",
-            f"{count:,}",
-            f"{len(errors):,}",
-            f"{(errors <= 0.1).sum() / count:.0%}",
-            f"{statistics.median(errors):.1%}",
-        )
+        _print_errors(f"{radius:,} m", found)
     return found.rows
+
+
+def _print_errors(label: str, found: Basins) -> None:
+    errors = np.abs(np.asarray(found.rows["area"]) / found.rows["area_km2"].astype(float) / 1e6 - 1)
+    count = len(errors) + len(found.problems)
+    within = f"{(errors <= 0.1).sum() / count:.0%}"
+    print_row(label, f"{count:,}", f"{len(errors):,}", within, f"{np.median(errors):.1%}")
 
 
 def _all_gauges(terrain: topostore.Terrain, gauges: Path, *, stats: bool) -> float:
@@ -90,11 +95,8 @@ def _rain(terrain: topostore.Terrain) -> Iterator[Path]:
     rain = np.random.default_rng(0).uniform(600, 3000, shape).astype("float32")
     profile = {"driver": "GTiff", "count": 1, "dtype": "float32", "crs": t.crs, "tiled": True}
     with tempfile.TemporaryDirectory() as folder:
-        coarse, fine, place = (
-            Path(folder, "coarse.tif"),
-            Path(folder, "fine.tif"),
-            terrain.transform,
-        )
+        coarse, fine = Path(folder, "coarse.tif"), Path(folder, "fine.tif")
+        place = terrain.transform
         size = {
             "height": shape[0],
             "width": shape[1],
@@ -128,12 +130,12 @@ def _print_attached(terrain: topostore.Terrain, elapsed: float) -> None:
     print_row(duration(elapsed), *(f"{size / 1e6:,.1f} MB" for size in sizes))
 
 
-def _largest_basin(connection: Connection, terrain: topostore.Terrain, rain: Path) -> None:
-    """The point is on the lowest link, above its mouth, so that a catchment must be walked."""
-    vertices = shapely.get_coordinates(terrain.downstream(1)["geom"][0])
-    point = shapely.Point(vertices[(len(vertices) - 1) // 2])
-    given = {"name": terrain.name, "link": 1, "point": point.wkt, "radius": 0, "area": None}
+def _one_basin(
+    connection: Connection, terrain: topostore.Terrain, rain: Path, label: str, point: shapely.Point
+) -> None:
     basin = terrain.basin_at(point)
+    given = {"name": terrain.name, "link": basin.thalweg_id}
+    given |= {"point": point.wkt, "radius": 0, "area": None}
 
     def masked() -> float:
         with rasterio.open(rain) as file:
@@ -144,7 +146,7 @@ def _largest_basin(connection: Connection, terrain: topostore.Terrain, rain: Pat
     if not np.isclose(masked(), mean or 0, 1e-6):
         raise SystemExit(f"The mask gives a mean of {masked()}, and basin_value gives {mean}.")
     times = {call: seconds(partial(_ask, connection, call, given), 9) for call in _CALLS}
-    print_heading(f"The largest basin, {basin.area / 1e6:,.0f} km²", "Time", "Beside `basin`")
+    print_heading(f"{label}, {basin.area / 1e6:,.0f} km²", "Time", "Beside `basin`")
     for call, elapsed in times.items():
         print_row(f"`{call}`", duration(elapsed), f"{elapsed / times['basin']:.2f} ×")
     elapsed = seconds(masked, 5)
@@ -159,7 +161,7 @@ def _ask(connection: Connection, call: str, given: dict[str, Any]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("terrain", help="a stored terrain; a raster is attached to it for a while")
-    parser.add_argument("gauges", type=Path, help="a CSV file with easting, northing and area_km2")
+    parser.add_argument("gauges", type=Path, help="a CSV file: name, easting, northing, area_km2")
     parser.add_argument("--url", help="the server; default: TOPOSTORE_URL, else the private one")
     options = parser.parse_args()
     with topostore.connect(options.url) as store:
