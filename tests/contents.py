@@ -25,6 +25,22 @@ def digests(url, name):
         }
 
 
+def rows_by_table(terrain):
+    """Each table's columns as lists, apart from terrain_id. An array of measures is unnested."""
+    found = {}
+    with terrain.engine.connect() as connection:
+        for table in terrain.info.row_counts:
+            query = f"SELECT * FROM topo.{table} WHERE terrain_id = {terrain.info.id} ORDER BY id"
+            result = connection.exec_driver_sql(query)
+            columns = zip(result.keys(), zip(*result, strict=True), strict=False)
+            found[table] = {name: _flat(values) for name, values in columns if name != "terrain_id"}
+    return found
+
+
+def _flat(values):
+    return [item for value in values for item in (value if isinstance(value, list) else [value])]
+
+
 def everything(url):
     """Every schema, table and index, and the contents of every terrain."""
     terrains = execute(url, "SELECT name, t::text FROM topo.terrain AS t")

@@ -16,6 +16,7 @@ LEVELS = (
     "vectors",
     "grid",
     "extraction",
+    "chunks",
     "rasters",
     "server",
     "store",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from topostore import models
     from topostore.api.depressions import Lake
     from topostore.api.extracted import Tables, extract
+    from topostore.api.flow_files import write_flow
     from topostore.api.points import Basin
     from topostore.api.region import Region
     from topostore.api.store import Store, connect
@@ -45,6 +46,7 @@ _MODULES = {
     "flow": "rasters.flow",
     "overlap_errors": "rasters.overlap",
     "strahler": "tables.orders",
+    "write_flow": "api.flow_files",
 }
 
 __all__ = [
@@ -69,6 +71,7 @@ __all__ = [
     "models",
     "overlap_errors",
     "strahler",
+    "write_flow",
 ]
 
 

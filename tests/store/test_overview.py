@@ -11,7 +11,7 @@ from topostore.store.reading.overview import coarse_heights
 from topostore.store.reading.queries import open_reader
 from topostore.tables import overview
 from topostore.tables.columns import Tiles
-from topostore.tables.overview import overview_patches, overview_tables
+from topostore.tables.overview import overview_parts, overview_patches
 
 HEIGHTS = np.add.outer(np.arange(75.0), np.arange(590.0) % 97).astype(np.float32)
 HEIGHTS[:64, :130] = HEIGHTS[70:, 301:320] = np.nan
@@ -50,15 +50,11 @@ def test_coarse_heights_are_means(terrain, step):
             )
 
 
-def test_batches_change_nothing(monkeypatch):
+def test_batches_change_nothing():
     def stored(*patches):
-        return [
-            table["rast"].values for _, table in overview_tables((75, 590), placed(75), patches)
-        ]
+        [part] = overview_parts((75, 590), placed(75), list(patches))
+        return part["rast"].values
 
-    whole = overview_patches(tiles_of(HEIGHTS))
-    assert stored(whole) == []
-    monkeypatch.setattr(overview, "LEAST_CELLS", 0)
-    east = overview_patches(tiles_of(HEIGHTS[:, 320:]), (0, 320))
-    west = overview_patches(tiles_of(HEIGHTS[:, :320]))
-    np.testing.assert_array_equal(stored(east, west)[0], stored(whole)[0])
+    tiles = tiles_of(HEIGHTS)
+    odd, even = (overview_patches(replace(tiles, corners=tiles.corners[at::2])) for at in (1, 0))
+    np.testing.assert_array_equal(stored(odd, even), stored(overview_patches(tiles)))

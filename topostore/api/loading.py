@@ -1,6 +1,7 @@
 """Loading a DEM into a store."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from affine import Affine
@@ -34,6 +35,9 @@ class Loading:
         *,
         transform: Affine | None = None,
         replace: bool = False,
+        chunk_size: int | None = None,
+        client: "Client | str | None" = None,
+        workers: int | None = None,
         progress: Progress = silent,
         **options: Any,
     ) -> Terrain:
@@ -44,22 +48,31 @@ class Loading:
             name: The terrain's name. The default is the stem of the DEM's file.
             transform: Places an array.
             replace: Whether a terrain of the same name may be replaced.
+            chunk_size: Work on Dask in squares of this many cells a side, a multiple of 64. A DEM
+                that does not fit in memory is worked so unasked.
+            client: A Dask Client or a scheduler's address. The default is a local cluster.
+            workers: The processes of a local cluster. The default is one a core.
             progress: Called with each stage as it begins.
         """
+        from topostore.cluster.chunking import Chunking, held
         from topostore.extraction.inputs import prepare
         from topostore.grid.dem import default_name
         from topostore.store.writing.loader import refuse_taken_name, store_terrain
 
         reading, extracting = split_options(options)
+        chunking = Chunking(chunk_size, client, workers)
         dem = list(dem) if isinstance(dem, Iterator) else dem  # as from Path.glob
         name = default_name(dem) if name is None else as_name(name)
         check_name(name)
         if not replace:
             with open_connection(self.engine) as connection:
                 refuse_taken_name(connection, name)
-        extraction = prepare(dem, transform, reading, extracting, progress)
-        kept = as_json(reading) | as_json(extracting)
-        store_terrain(self.engine, extraction, name, kept, replace=replace, progress=progress)
+        make = partial(prepare, dem, transform, reading, extracting, progress)
+        with held(make, chunking, progress) as (extraction, size, counted, notes):
+            extraction.notes += notes
+            kept = as_json(reading) | as_json(extraction.options)
+            kept |= {"chunk_size": size} if size else {}
+            store_terrain(self.engine, extraction, name, kept, replace=replace, progress=counted)
         if replace:
             members.mend_regions(self.engine)
         return Terrain(self.engine, name, self.frames)

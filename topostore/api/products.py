@@ -1,6 +1,7 @@
 """What is made from a stored terrain. Each product is imported when it is asked for."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
 from topostore.api.base import TerrainBase
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from topostore.grid.again import StoredDem
     from topostore.grid.model import Grid
     from topostore.products.export import Export
     from topostore.products.flooding import Flood
@@ -115,10 +117,16 @@ class Products(TerrainBase):
 
     def grid(self) -> "Grid":
         """The unaltered heights from the store, with all that steers its water, for `flow`."""
-        from topostore.store.reading.grid import measured_grid
+        from topostore.grid.dem import as_grid
+
+        return as_grid(self, bytes_per_cell=12)
+
+    @contextmanager
+    def _as_dem(self) -> Iterator["StoredDem"]:
+        from topostore.store.reading.grid import stored_dem
 
         with open_reader(self.engine, self.name) as reader:
-            return measured_grid(reader.connection, reader.terrain)
+            yield stored_dem(reader)
 
     def mesh(
         self,

@@ -6,6 +6,7 @@ import typer
 
 from topostore.cli.console import Json, print_columns, print_json, stages, tell
 from topostore.cli.load_options import takes_options
+from topostore.cli.units import ChunkSize, Scheduler, Workers
 from topostore.errors import InputError
 from topostore.options import READING
 
@@ -57,6 +58,9 @@ def flow(
             rich_help_panel=_SCORE,
         ),
     ] = None,
+    chunk_size: ChunkSize = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
@@ -64,12 +68,25 @@ def flow(
 
     Example: topostore flow dem.tif runoff.tif --weights rain.tif
     """
+    from topostore.api.flow_files import write_flow
     from topostore.grid import check_raster_targets
     from topostore.rasters import flow as product
 
     targets = [out] if directions is None else [out, directions]
     check_raster_targets([dem], *targets, spare=[reference, weights, *options.values()])
     ends = _coordinates(outlet, reference)
+    running: dict[str, Any] = {"chunk_size": chunk_size, "client": scheduler, "workers": workers}
+    is_plain = (deviation, weight, curvature_threshold, reference) == (None,) * 4
+    if is_plain and method in ("d8", "d8-ltd"):
+        options |= running | {"directions": directions, "weights": weights}
+        with stages() as progress:
+            found = write_flow(dem, out, method, progress=progress, **options)
+        return _print_result(found.largest_area, found.notes, None, as_json)
+    if any(given is not None for given in running.values()):
+        raise InputError(
+            "Only the methods d8 and d8-ltd are worked in chunks, as they are preset and with no "
+            "--reference."
+        )
     with stages() as progress:
         field = product.flow(
             dem,
@@ -91,9 +108,7 @@ def flow(
         field.write(out)
         if directions is not None:
             field.write_directions(directions)
-    for note in (*field.notes, *(errors.notes if errors else ())):
-        tell(f"Note: {note}")
-    _print_result(field.largest_area, errors, as_json)
+    _print_result(field.largest_area, field.notes, errors, as_json)
 
 
 def _coordinates(outlet: str | None, reference: str | None) -> tuple[float, ...] | None:
@@ -107,7 +122,11 @@ def _coordinates(outlet: str | None, reference: str | None) -> tuple[float, ...]
         raise InputError(f"--outlet is X,Y or X1,Y1,X2,Y2 in numbers, not {outlet!r}.") from None
 
 
-def _print_result(largest: float, errors: "OverlapErrors | None", as_json: bool) -> None:
+def _print_result(
+    largest: float, notes: tuple[str, ...], errors: "OverlapErrors | None", as_json: bool
+) -> None:
+    for note in (*notes, *(errors.notes if errors else ())):
+        tell(f"Note: {note}")
     result = {"largest_basin": largest}
     rows = [("largest basin", f"{largest:,.0f} m²")]
     if errors:

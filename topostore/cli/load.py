@@ -1,5 +1,6 @@
 """`topostore load` and `reload`."""
 
+from os.path import lexists
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -20,12 +21,16 @@ def load(
     context: typer.Context,
     dems: Annotated[
         list[str],
-        typer.Argument(metavar="DEM", help="A raster; several, or a folder, are one mosaic."),
+        typer.Argument(
+            metavar="DEM",
+            help="A raster or a stored terrain. Several rasters, or a folder, are one mosaic.",
+        ),
     ],
     name: Annotated[
         str | None, typer.Option(help="Default: the file's stem.", show_default=False)
     ] = None,
     replace: Annotated[bool, flag("--replace", "Replace a terrain of the same name.")] = False,
+    chunk_size: by_units.ChunkSize = None,
     units: by_units.Units = None,
     unit_field: by_units.UnitField = None,
     scheduler: by_units.Scheduler = None,
@@ -37,19 +42,32 @@ def load(
     """Extract a DEM's structures and store them. The file is not changed."""
     from topostore.api.store import connect
 
-    if (units, unit_field, scheduler, workers) != (None,) * 4:
+    if (units, unit_field) != (None, None):
         return by_units.load_units(context, options)
+    options |= {"chunk_size": chunk_size, "client": scheduler, "workers": workers}
     with stages() as progress:
-        terrain = connect(url).load(dems, name, replace=replace, progress=progress, **options)
+        store = connect(url)
+        is_stored = len(dems) == 1 and not lexists(dems[0]) and dems[0] in store
+        dem = store.terrain(dems[0]) if is_stored else dems
+        terrain = store.load(dem, name, replace=replace, progress=progress, **options)
     warn_of_postgis(terrain.engine)
     _print_loaded(terrain.info, as_json)
 
 
 @takes_options(*(name for name in OPTIONS if name not in ("band", "resample")), can_undo=True)
-def reload(name: Name, as_json: Json = False, url: Url = None, **options: Any) -> None:
+def reload(
+    name: Name,
+    chunk_size: by_units.ChunkSize = None,
+    scheduler: by_units.Scheduler = None,
+    workers: by_units.Workers = None,
+    as_json: Json = False,
+    url: Url = None,
+    **options: Any,
+) -> None:
     """Extract a terrain again from its stored heights. What is not given stays as it was."""
     from topostore.api.store import connect
 
+    options |= {"chunk_size": chunk_size, "client": scheduler, "workers": workers}
     with stages() as progress:
         terrain = connect(url).terrain(name).reload(progress=progress, **options)
     _print_loaded(terrain.info, as_json)

@@ -18,11 +18,21 @@ _SHOWN_NOTES = 10
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
-    panel = "One terrain per polygon, on Dask"
+    panel = "Large DEMs, on Dask"
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-Units = Annotated[str | None, _option("--units", "FILE", "Polygons, such as hydrologic units.")]
+ChunkSize = Annotated[
+    int | None,
+    _option(
+        "--chunk-size",
+        "CELLS",
+        "Work in squares of this side, such as 2048. Unasked if the DEM does not fit in memory.",
+    ),
+]
+Units = Annotated[
+    str | None, _option("--units", "FILE", "Make one terrain for each of these polygons.")
+]
 UnitField = Annotated[
     str | None, _option("--unit-field", "FIELD", "Each terrain is named <name>_<its value>.")
 ]
@@ -42,9 +52,9 @@ def load_units(context: typer.Context, options: dict[str, Any]) -> None:
 
     given = context.params
     if given["units"] is None:
-        raise InputError(
-            "--unit-field, --scheduler and --workers need polygons. Give --units FILE."
-        )
+        raise InputError("--unit-field needs polygons. Give --units FILE.")
+    if given["chunk_size"] is not None:
+        raise InputError("Give --chunk-size for one terrain or --units for several, not both.")
     if given["unit_field"] is None:
         raise InputError("--units needs --unit-field, the field whose values name the terrains.")
     require_dask()

@@ -38,17 +38,26 @@ class Worker(NamedTuple):
     """What it shares with the others on its host."""
 
 
-def require_dask() -> None:
-    if find_spec("distributed") is None:
+def has_dask() -> bool:
+    return find_spec("distributed") is not None
+
+
+def require_dask(work: str = "Loading by units") -> None:
+    if not has_dask():
         raise InputError(
-            "Loading by units needs Dask, which is not installed. "
-            "Run: pip install 'dask[distributed]'"
+            f"{work} needs Dask, which is not installed. Run: pip install 'dask[distributed]'"
         )
 
 
 @contextmanager
-def open_client(given: "Client | str | None", workers: int | None, jobs: int) -> Iterator["Client"]:
-    """The caller's client, which stays open; one to a scheduler; or one to a new local cluster."""
+def open_client(
+    given: "Client | str | None", workers: int | None, jobs: int, kept_bytes: int = 0
+) -> Iterator["Client"]:
+    """The caller's client, which stays open; one to a scheduler; or one to a new local cluster.
+
+    With `kept_bytes`, a local worker spills to disk the results that it holds beyond those.
+    """
+    from dask import config
     from distributed import Client, LocalCluster
     from distributed.utils import silence_logging_cmgr
 
@@ -62,13 +71,15 @@ def open_client(given: "Client | str | None", workers: int | None, jobs: int) ->
 
         count = min(workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS), jobs)
         threads = os.environ.get("NUMBA_NUM_THREADS", str(max(1, CPU_COUNT // count)))
-        # With no limits of their own the workers share the memory, so one unit may take it all.
+        # No worker is paused or ended for its size: they share the memory, and one may take it all.
+        limits = {"target": 1.0, "spill": False, "pause": False, "terminate": False}
         with (
+            config.set({f"distributed.worker.memory.{k}": share for k, share in limits.items()}),
             _script_not_rerun(),
             LocalCluster(
                 n_workers=count,
                 threads_per_worker=1,
-                memory_limit=0,
+                memory_limit=kept_bytes,
                 host="127.0.0.1",
                 dashboard_address="127.0.0.1:0",
                 silence_logs=logging.CRITICAL,
@@ -124,12 +135,7 @@ def examine(
     facts = client.run(_own_facts, module, workers=[address], on_error="return").get(address)
     if facts is None or isinstance(facts, OSError):
         return None
-    if isinstance(facts, Exception) or facts.version != version("topostore"):
-        found = f"fails with {facts!r}" if isinstance(facts, Exception) else f"has {facts.version}"
-        raise ServerError(
-            f"The worker {address} {found}. Install topostore {version('topostore')} "
-            "on the scheduler and on every worker."
-        )
+    _require_version(address, facts)
     # Behind a tunnel, a worker on another host has a loopback address too.
     if _is_local_server(url) and facts.hostname != socket.gethostname():
         raise _out_of_reach(f"{address} on {facts.hostname}")
@@ -137,6 +143,21 @@ def examine(
     memory = min(limit * _USABLE_SHARE - facts.used, facts.available) if limit else facts.available
     host = f"{facts.hostname} {listed['host']}"
     return Worker(address, host, listed["nthreads"], max(memory, 0), facts.available)
+
+
+def require_same_version(client: "Client", module: str) -> None:
+    for address, facts in client.run(_own_facts, module, on_error="return").items():
+        if not isinstance(facts, OSError):
+            _require_version(address, facts)
+
+
+def _require_version(address: str, facts: "_Facts | Exception") -> None:
+    if isinstance(facts, Exception) or facts.version != version("topostore"):
+        found = f"fails with {facts!r}" if isinstance(facts, Exception) else f"has {facts.version}"
+        raise ServerError(
+            f"The worker {address} {found}. Install topostore {version('topostore')} "
+            "on the scheduler and on every worker."
+        )
 
 
 class _Facts(NamedTuple):

@@ -26,7 +26,7 @@ def depression_tables(grid: Grid, drainage: Drainage) -> TableStream:
     overflow = hierarchy.overflow[old]
     is_sink = overflow == NONE
     pit = depressions.pits[measures.lowest_basin[old]]
-    pit_z = grid.z.ravel()[pit].astype(np.float64)
+    pit_z = grid.z.take(pit).astype(np.float64)
     yield "depression", {
         "id": row_ids(count),
         "parent_id": references(numbering.parent[:count]),
@@ -51,7 +51,7 @@ def depression_tables(grid: Grid, drainage: Drainage) -> TableStream:
     is_spilling = np.zeros(len(inner), bool)
     is_spilling[spilling // 2] = is_spilling[overflow[~is_sink] // 2] = True
     first, second = saddles.cells.T
-    higher = np.where(grid.z.ravel()[second] >= grid.z.ravel()[first], second, first)
+    higher = np.where(np.less_equal(*grid.z.take(saddles.cells).T), second, first)
     yield "saddle", {
         "id": row_ids(len(inner)),
         "z": saddles.z,
@@ -61,7 +61,7 @@ def depression_tables(grid: Grid, drainage: Drainage) -> TableStream:
         "geom": Geometries("Point", cell_centres(grid, higher)),
     }  # fmt: skip
 
-    mouths = label_changes(*drainage.flow.arrays, drainage.basin.ravel())
+    mouths = label_changes(drainage.flow, drainage.basin)
     basins = drainage.basin.take(mouths)
     leaves = numbering.renumber(np.where(basins == OUTSIDE, NONE, basins)) + 1
     roots = np.append(0, np.flatnonzero(numbering.parent[:count] == NONE) + 1)

@@ -17,6 +17,7 @@ from topostore.kernels.facets import steepest_facets
 from topostore.kernels.flats import drain_flats
 from topostore.kernels.flow import Flow, label_upstream, redirect
 from topostore.kernels.lattice import CULVERT, NONE, OUTLET, PIT
+from topostore.kernels.passes import CellPass, select
 from topostore.kernels.saddles import OUTSIDE, THROUGH_CULVERT, Saddles, find_saddles
 from topostore.kernels.slopelines import least_transverse_deviation
 from topostore.options import FlowMethod
@@ -60,29 +61,38 @@ class Drainage:
         return np.maximum(grid.z, level[self.basin])
 
 
+@CellPass
 def trace_slopelines(
     grid: Grid, method: FlowMethod = "d8-ltd", culverts: Array = NO_CULVERTS
 ) -> Flow:
     """Directions on the unaltered heights. They end at outlets and pits."""
+    inlets, receivers = falling_culverts(grid, culverts)
     candidates, direction = steepest_facets(grid.z, grid.edge, grid.dx, grid.dy, method == "d8")
-    ends = np.unique(culverts)
-    flow = Flow(direction, np.column_stack((ends, ends)))
-    _enter_culverts(grid.z.ravel(), culverts, candidates, flow)
+    enter_culverts(candidates, direction, inlets)
     drain_flats(grid.z, candidates, direction)
     if method == "d8-ltd":
         least_transverse_deviation(grid.z, grid.dx, grid.dy, grid.weight, candidates, direction)
-    return flow
+    return Flow(direction, receivers)
 
 
-def _enter_culverts(z: Array, culverts: Array, candidates: Array, flow: Flow) -> None:
-    """A culvert that falls takes all the water at its upper end; the lowest, if there are two."""
-    inlet, outlet = np.vstack((culverts, culverts[:, ::-1])).T
-    falling = np.flatnonzero(z[outlet] < z[inlet])
-    falling = falling[np.argsort(z[outlet[falling]], kind="stable")]
+def falling_culverts(grid: Grid, culverts: Array) -> tuple[Array, Array]:
+    """A culvert that falls takes all the water at its upper end; the lowest, if there are two.
+
+    Returns those ends, and `Flow.culverts`.
+    """
+    both_ways = np.vstack((culverts, culverts[:, ::-1]))
+    (inlet, outlet), (upper, lower) = both_ways.T, grid.z.take(both_ways).T
+    falling = np.flatnonzero(lower < upper)
+    falling = falling[np.argsort(lower[falling], kind="stable")]
     inlets, lowest = np.unique(inlet[falling], return_index=True)
-    candidates.ravel()[inlets] = 0
-    flow.direction.ravel()[inlets] = CULVERT
-    flow.culverts[np.searchsorted(flow.culverts[:, 0], inlets), 1] = outlet[falling[lowest]]
+    receivers = np.repeat(np.unique(culverts)[:, None], 2, axis=1)
+    receivers[np.searchsorted(receivers[:, 0], inlets), 1] = outlet[falling[lowest]]
+    return inlets, receivers
+
+
+def enter_culverts(candidates: Array, direction: Array, inlets: Array) -> None:
+    candidates.put(inlets, 0)
+    direction.put(inlets, CULVERT)
 
 
 def drain(
@@ -111,13 +121,13 @@ def spill(
     The lake below each of `sinks` drains to that pit. The pit below each of `outlets` keeps its
     water too, but no lake rises above its lowest saddle.
     """
-    pits = np.append(NONE, np.flatnonzero(flow.direction == PIT))
+    pits = np.append(NONE, select(flow.direction, lambda way: way == PIT)[0])
     basin, saddles = _pit_basins(grid, flow, pits, culverts)
-    _move_pits(grid.z.ravel(), flow, pits, basin.ravel()[sinks], sinks)
-    hierarchy = build_hierarchy(saddles, len(pits), np.setdiff1d(basin.ravel()[outlets], OUTSIDE))
-    if len(kept := np.setdiff1d(basin.ravel()[sinks], OUTSIDE)):
+    _move_pits(grid.z, flow, pits, basin.take(sinks), sinks)
+    hierarchy = build_hierarchy(saddles, len(pits), np.setdiff1d(basin.take(outlets), OUTSIDE))
+    if len(kept := np.setdiff1d(basin.take(sinks), OUTSIDE)):
         hierarchy = keep_water(hierarchy, saddles, kept)
-    pit_z = grid.z.ravel()[pits].astype(np.float64)
+    pit_z = grid.z.take(pits).astype(np.float64)
     measures = measure_depressions(grid.z, grid.weight, basin, hierarchy, pit_z)
     depressions = Depressions(pits, saddles, hierarchy, measures)
     sides, cells = depressions.spilling_sides, saddles.cells.ravel()
@@ -131,11 +141,10 @@ def entry_cells(closed: Grid, slopelines: Flow, culverts: Array, drainage: Drain
     A river that enters through a level reach or a depression spills back out of the data, so its
     basin never touches the edge. With its outlet taken as a pit, it goes on its way.
     """
-    direction = slopelines.direction
-    pits = np.flatnonzero((direction == PIT) | ((direction == OUTLET) > closed.edge))
-    pits = np.append(NONE, pits)
+    ends, way = select(slopelines.direction, lambda way: (way == PIT) | (way == OUTLET))
+    pits = np.append(NONE, ends[(way == PIT) | ~np.isin(ends, closed.edge_cells)])
     basin, saddles = _pit_basins(closed, slopelines, pits, culverts)
-    sinks = np.unique(basin.ravel()[drainage.depressions.sinks])
+    sinks = np.unique(basin.take(drainage.depressions.sinks))
     sides = build_hierarchy(saddles, len(pits), sinks).basin_overflow
     sides = sides[sides != NONE]
     inner, outer = saddles.cells.ravel()[sides], saddles.cells.ravel()[sides ^ 1]
@@ -150,8 +159,7 @@ def _pit_basins(grid: Grid, flow: Flow, pits: Array, culverts: Array) -> tuple[A
 
 def _move_pits(z: Array, flow: Flow, pits: Array, basins: Array, marks: Array) -> None:
     """The pit of a level floor is any of its cells, so let it be the one that is marked."""
-    on_floor = z[marks] == z[pits[basins]]
+    on_floor = z.take(marks) == z.take(pits[basins])
     basins, first = np.unique(basins[on_floor], return_index=True)
     pits[basins] = marks = marks[on_floor][first]
-    redirect(flow, marks, np.full(len(marks), NONE), np.zeros(len(marks), bool))
-    flow.direction.ravel()[marks] = PIT
+    redirect(flow, marks, np.full(len(marks), NONE), np.zeros(len(marks), bool), PIT)

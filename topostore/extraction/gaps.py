@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topostore.extraction.geometry import cell_polygons, place_text, trace_cell_borders
+from topostore.extraction.geometry import borders_of_cells, cell_polygons, place_text
 from topostore.extraction.ground import Ground
 from topostore.extraction.tiles import tile_ids
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import NONE, OUTLET
+from topostore.kernels.passes import select
 from topostore.tables.columns import Lists, Table, TableStream, row_ids
 from topostore.text import area_text
 
@@ -26,11 +27,11 @@ class Swallowed(NamedTuple):
 def swallowed(ground: Ground, direction: Array, area: Array, unit: float = 1) -> Swallowed:
     """`area` is the framed drainage area, in `unit`s of m²."""
     has_shores = len(ground.voids.cells) and not ground.is_bridged
-    outlets = np.flatnonzero(direction == OUTLET if has_shores else ())
+    outlets = select(direction, lambda way: way == OUTLET)[0] if has_shores else ground.coast
     outlets = np.setdiff1d(outlets, ground.coast)
     void = ground.voids.beside(outlets, direction.shape[1])
     cells = outlets[void != NONE]
-    return Swallowed(cells, void[void != NONE], area.ravel()[cells] * unit)
+    return Swallowed(cells, void[void != NONE], area.take(cells) * unit)
 
 
 def void_notes(ground: Ground, lost: Swallowed) -> list[str]:
@@ -59,17 +60,17 @@ def gap_tables(ground: Ground, lost: Swallowed, entries: Array) -> TableStream:
     drained = np.bincount(lost.void, lost.area, len(area)).astype(np.float64)
     order = np.lexsort((-area, -drained))
     ids = np.append(np.argsort(order) + 1, 0).astype(np.int32)  # The last serves NONE.
-    labels = np.full(grid.z.shape if len(area) else (3, 3), NONE, np.int32)
-    labels.flat[voids.cells] = ids[voids.number] - 1
+    borders = borders_of_cells(
+        grid.z if len(area) else np.empty((3, 3)), voids.cells, ids[voids.number] - 1
+    )
     yield "void", {
         "id": row_ids(len(area)),
         "cell_count": np.bincount(voids.number)[order],
         "area": area[order].astype(np.float64),
         "drainage_area": drained[order],
         "is_bridged": np.full(len(area), ground.is_bridged),
-        "geom": cell_polygons(grid, trace_cell_borders(labels), len(area)),
+        "geom": cell_polygons(grid, borders, len(area)),
     }  # fmt: skip
-    del labels
     yield "coast", cell_lists(grid, ground.coast)
     beside = np.full(len(entries), NONE)
     if not ground.is_bridged:

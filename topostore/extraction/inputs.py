@@ -9,6 +9,7 @@ from topostore.extraction.memory import bytes_per_cell
 from topostore.extraction.pipeline import Extraction
 from topostore.grid.dem import Dem, as_grid
 from topostore.grid.model import Grid
+from topostore.grid.mosaic import PartReader
 from topostore.input_files import input_paths
 from topostore.options import READING, ExtractOptions, ReadOptions, refuse_unknown
 from topostore.progress import Progress
@@ -20,9 +21,11 @@ def prepare(
     reading: ReadOptions,
     extracting: ExtractOptions,
     progress: Progress,
+    reader: PartReader | None = None,
 ) -> Extraction:
     others = extracting.culverts, extracting.sinks, extracting.rivers, extracting.walls
-    grid = read_dem(dem, transform, reading, bytes_per_cell(extracting), progress, *others)
+    rate = bytes_per_cell(extracting)
+    grid = read_dem(dem, transform, reading, rate, progress, *others, reader=reader)
     return Extraction(grid, extracting)
 
 
@@ -33,12 +36,15 @@ def read_dem(
     bytes_per_cell: float,
     progress: Progress,
     *other_inputs: Any,
+    reader: PartReader | None = None,
 ) -> Grid:
     """The grid, whose `files` are all that no result may replace."""
     if isinstance(options, dict):
         refuse_unknown(options, READING)
         options = ReadOptions(**options)
     progress("reading")
-    grid = as_grid(dem, transform, options, bytes_per_cell=bytes_per_cell, progress=progress)
+    grid = as_grid(
+        dem, transform, options, bytes_per_cell=bytes_per_cell, progress=progress, reader=reader
+    )
     files = tuple(dict.fromkeys(grid.files + input_paths(options.clip, *other_inputs)))
     return grid if files == grid.files else replace(grid, files=files)

@@ -8,18 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topostore.errors import LimitError
-from topostore.grid.memory import SMALLER, amount, available_memory
+from topostore.grid.memory import SMALLER, amount, available_memory, too_large
 from topostore.grid.model import Grid
 from topostore.kernels.lattice import COL_STEP, ROW_STEP
+from topostore.kernels.passes import is_chunked
 from topostore.options import ExtractOptions
 
 DEFAULT_DETAIL_CELLS = 200
+JOIN_BYTES_PER_CELL = 8
+"""The least that joining chunks takes, for each cell with data."""
 
 _LEAST_BYTES_PER_CELL = 32
 _HELD_BYTES_PER_CELL = 5  # the heights and their edge
 _SAMPLED_ROWS = 128
 _LESS_DETAIL = "Give a larger --min-area, or take a part with --clip"
+_PART = "Take a part with --clip, or load one terrain per watershed with --units"
 _NO_SURFACE = (
     "Leave out the surface network with --layers thalwegs,ridges,depressions, "
     "or take a part with --clip"
@@ -45,13 +48,16 @@ def bytes_per_cell(
 
 def check_ground(grid: Grid, options: ExtractOptions) -> None:
     """Refuse, before any work, a load that its detail or its roughness makes too large."""
+    if is_chunked(grid):
+        _require(JOIN_BYTES_PER_CELL * grid.cell_count, grid, _PART)
+        return
     rate, remedy = max(_needs(options, roughness(grid), grid.unit_area))
     _require((rate - _HELD_BYTES_PER_CELL) * grid.z.size, grid, remedy)
 
 
 def check_thalwegs(grid: Grid, cell_count: int, link_count: int) -> None:
     """On an even slope paths run side by side, and nearly every cell is on a thalweg."""
-    _require(100 * cell_count + 480 * link_count, grid, _LESS_DETAIL)
+    _require((40 if is_chunked(grid) else 100) * cell_count + 480 * link_count, grid, _LESS_DETAIL)
 
 
 def _needs(
@@ -70,9 +76,10 @@ def _needs(
 
 def _require(needed: float, grid: Grid, remedy: str) -> None:
     if needed > (available := available_memory()):
-        raise LimitError(
+        raise too_large(
             f"{grid.source} needs about {amount(needed)} more memory, but {amount(available)} is "
-            f"available. {remedy}."
+            "available",
+            remedy,
         )
 
 

@@ -1,23 +1,32 @@
 """All the tables of a terrain, in an order that frees each grid as early as it can."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from topostore.errors import LimitError
 from topostore.extraction.depressions import depression_tables
-from topostore.extraction.gaps import gap_tables, swallowed, void_notes
+from topostore.extraction.gaps import cell_lists, gap_tables, swallowed, void_notes
 from topostore.extraction.ground import prepare_ground
 from topostore.extraction.lines import line_table
 from topostore.extraction.memory import DEFAULT_DETAIL_CELLS, check_ground, check_thalwegs
 from topostore.extraction.ridges import junction_feet, ridge_tables, saddle_feet
 from topostore.extraction.steering import still_spilling
 from topostore.extraction.structures import culvert_table
-from topostore.extraction.summaries import fill_tiles
 from topostore.extraction.surface import surface_tables
 from topostore.extraction.thalwegs import select_thalwegs, thalweg_tables
-from topostore.extraction.tiles import bridge_tiles, direction_tiles, grid_row_table, height_tables
+from topostore.extraction.tiles import (
+    bridge_tiles,
+    direction_tiles,
+    fill_tiles,
+    grid_row_table,
+    height_tables,
+)
 from topostore.extraction.units import check_unit, unit_tables
 from topostore.grid.model import Grid
 from topostore.kernels.faces import find_faces
 from topostore.kernels.flow import accumulate
+from topostore.kernels.passes import is_chunked
 from topostore.options import ExtractOptions
 from topostore.progress import Progress, silent
 from topostore.tables.columns import TableStream
@@ -33,7 +42,17 @@ class Extraction:
         )
         self.grid, self.options, self.notes = self.ground.grid, options, self.ground.notes
         self.min_area = _default_detail(self.grid) if options.min_area is None else options.min_area
+        if is_chunked(grid) and "surface" in options.layers:
+            self._leave_out_surface()
         self.is_unit = False  # of a region, and so needs the tables that join it to the others
+
+    def _leave_out_surface(self) -> None:
+        how = "Load a window of the terrain for it: topostore load NAME --clip FILE --name OTHER."
+        layers = [layer for layer in self.options.layers if layer != "surface"]
+        if not layers:
+            raise LimitError(f"The surface network is not made in chunks. {how}")
+        self.options = replace(self.options, layers=layers)
+        self.notes.append(f"The surface network is left out, since it is not made in chunks. {how}")
 
     def make_unit(self) -> None:
         check_unit(self.grid.holes, self.ground.edges, is_steered=self.ground.is_steered)
@@ -60,6 +79,8 @@ class Extraction:
             yield from depression_tables(grid, drainage)
 
         sinks = depressions.sinks
+        if len(sinks):
+            yield "sink", cell_lists(grid, sinks)
         accumulated = accumulate(flow, grid.weight)
         yield "culvert", culvert_table(grid, flow, ground.culverts, accumulated)
         lost = swallowed(ground, flow.direction, accumulated, grid.unit_area)

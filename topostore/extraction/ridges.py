@@ -5,20 +5,35 @@ from typing import NamedTuple
 import numpy as np
 
 from topostore.extraction.drainage import Depressions
-from topostore.extraction.geometry import CELL_CENTRES, bundled_border_table, georeference
+from topostore.extraction.geometry import CELL_CENTRES, bundled_border_table, link_table
+from topostore.extraction.parts import within
 from topostore.extraction.thalwegs import ThalwegTree, outward_ways
 from topostore.grid.model import Grid
-from topostore.kernels.borders import trace_borders
+from topostore.kernels.borders import Borders, trace_borders
 from topostore.kernels.compiled import Array
-from topostore.kernels.face_labels import label_subtrees
+from topostore.kernels.face_labels import cut_sides, label_by_anchors, label_trees
 from topostore.kernels.faces import Faces
 from topostore.kernels.flow import Flow
 from topostore.kernels.forest import order_breaks, subtree_maxima
 from topostore.kernels.lattice import CULVERT, NONE
 from topostore.kernels.links import Links, cut_into_links
-from topostore.kernels.ridges import draw_ridges, find_summits, select_ridge_faces
-from topostore.kernels.sums import ground_lengths
-from topostore.tables.columns import Geometries, Labels, Lists, TableStream, references, row_ids
+from topostore.kernels.passes import CellPass
+from topostore.kernels.ridges import (
+    RidgeFaces,
+    draw_ridges,
+    find_summits,
+    select_ridge_faces,
+    without_rings,
+)
+from topostore.tables.columns import (
+    Geometries,
+    Labels,
+    Lists,
+    Table,
+    TableStream,
+    references,
+    row_ids,
+)
 
 
 class Feet(NamedTuple):
@@ -34,13 +49,13 @@ def junction_feet(grid: Grid, flow: Flow, tree: ThalwegTree) -> Feet:
 
     The foot lies clockwise of a branch, and lasts while that branch and any later one do.
     """
-    links, direction = tree.links, flow.direction.ravel()
+    links = tree.links
     branches = np.flatnonzero(links.parent != NONE)
-    branches = branches[direction[tree.cells[links.last_point[branches]]] < CULVERT]
-    mouth = links.last_point[branches]
-    junction = tree.cells[links.first_point[links.parent[branches]]]
-    way = direction[tree.cells[mouth]].astype(np.int64) ^ 4
-    onward = direction[junction].astype(np.int64)
+    ends = links.last_point[branches], links.first_point[links.parent[branches]]
+    way, onward = flow.direction.take(tree.cells[np.stack(ends)]).astype(np.int64)
+    is_open = way < CULVERT
+    mouth, junction = ends[0][is_open], tree.cells[ends[1][is_open]]
+    way, onward = way[is_open] ^ 4, onward[is_open]
     onward[onward >= CULVERT] = outward_ways(grid, junction[onward >= CULVERT])
     order = np.argsort(8 * junction + (way - onward) % 8)
     junction, way, area = junction[order], way[order], tree.area[mouth[order]]
@@ -64,9 +79,9 @@ def saddle_feet(flow: Flow, depressions: Depressions, tree: ThalwegTree) -> Feet
         behind, hierarchy.overflow[spills], depressions.measures.contributing_area[spills]
     )
     cells = depressions.saddles.cells.ravel()[sides]
-    is_crossed = (flow.direction.ravel()[cells] < CULVERT) & np.isin(cells, tree.cells)
-    cells, area = cells[is_crossed], behind[sides[is_crossed]]
-    way = flow.direction.ravel()[cells].astype(np.int64)
+    way = flow.direction.take(cells).astype(np.int64)
+    is_crossed = (way < CULVERT) & np.isin(cells, tree.cells)
+    cells, way, area = cells[is_crossed], way[is_crossed], behind[sides[is_crossed]]
     return Feet(np.append(cells, flow.receivers(cells)), np.append(way, way ^ 4), np.tile(area, 2))
 
 
@@ -75,51 +90,59 @@ def ridge_tables(grid: Grid, faces: Faces, feet: tuple[Feet, Feet], least: float
     junctions, saddles = feet
     cell, way, weight = (column[saddles.area >= least] for column in saddles)
     feet = junctions, Feet(cell, way, weight * grid.unit_area)
-    summits = find_summits(grid.z, faces)
     foot_faces = [faces.right_of(kind.cell, kind.way) for kind in feet]
-    faces.mark(np.concatenate(foot_faces))
-    ridge, parent = select_ridge_faces(faces, summits, faces.at_rim(grid.z), grid.weight, least)
-    ridge.area[:] *= grid.unit_area
-    # A link starts at every foot, so that each pruning keeps or drops it whole.
-    links = cut_into_links(parent, ridge.area, faces.is_marked(ridge.face))
-    del parent
-    tops = ridge.face[links.last_point], ridge.exit[links.last_point]
+    ridge, links, forest = grow_ridges(grid, faces, np.concatenate(foot_faces), least)
+    del faces
     junction_area, endorheic_area = (
         subtree_maxima(links.parent, _largest_at(ridge.face[links.first_point], at, kind.area))
         for at, kind in zip(foot_faces, feet, strict=True)
     )
-    areas = ridge.area[links.last_point], junction_area, endorheic_area
-    touches_edge = ridge.touches_rim[links.last_point]
-    tables = _link_tables(
-        grid, links, areas, touches_edge, *draw_ridges(grid.z, faces, ridge, links)
-    )
+    tops = ridge.face[links.last_point], ridge.exit[links.last_point]
+    tables = _link_tables(grid, forest, ridge, links, junction_area, endorheic_area)
     del ridge, links
     # These take the server longest, so they go first.
     yield from tables
-
-    north, south = label_subtrees(faces, *tops)
-    borders = trace_borders(north, south, faces.split)
-    del north, south
+    borders = dispersal_borders(forest, *tops)
+    del forest
     yield "dispersal_border", bundled_border_table(grid, borders, CELL_CENTRES)
+
+
+@CellPass
+def grow_ridges(
+    grid: Grid, faces: Faces, feet: Array, least: float
+) -> tuple[RidgeFaces, Links, Faces]:
+    """The stored ridges, with areas in m²; their links; and the faces with every ring cut."""
+    summits, has_rings = find_summits(grid.z, faces, label_trees(faces))
+    faces = without_rings(grid.z, faces) if has_rings else faces
+    faces.mark(feet)
+    ridge, parent = select_ridge_faces(faces, summits, faces.at_rim(grid.z), grid.weight, least)
+    ridge.area[:] *= grid.unit_area
+    # A link starts at every foot, so that each pruning keeps or drops it whole.
+    return ridge, cut_into_links(parent, ridge.area, faces.is_marked(ridge.face)), faces
+
+
+@CellPass
+def dispersal_borders(faces: Faces, tops: Array, exits: Array) -> Borders:
+    """Between the areas that the links shed onto, which end at a side of the faces `tops`."""
+    north, south = label_by_anchors(cut_sides(faces, tops, exits), tops, np.arange(len(tops)))
+    return trace_borders(north, south, faces.split)
 
 
 def _link_tables(
     grid: Grid,
+    faces: Faces,
+    ridge: RidgeFaces,
     links: Links,
-    areas: tuple[Array, Array, Array],
-    touches_edge: Array,
-    vertices: Array,
-    offsets: Array,
-    end_faces: Array,
+    junction_area: Array,
+    endorheic_area: Array,
 ) -> TableStream:
-    count, (dispersal_area, junction_area, endorheic_area) = len(links.parent), areas
-    length = ground_lengths(vertices, offsets, grid.dx, grid.dy)
-    georeference(grid, vertices)
-    roots = np.flatnonzero(links.parent == NONE)
-    _, first_root, summit = np.unique(end_faces[roots], return_index=True, return_inverse=True)
+    count, last_point = len(links.parent), links.last_point
+    roots, dispersal_area = np.flatnonzero(links.parent == NONE), ridge.area[last_point]
+    summits = faces.beyond(ridge.face[last_point[roots]], ridge.exit[last_point[roots]])
+    _, first_root, summit = np.unique(summits, return_index=True, return_inverse=True)
     to_node = links.parent.copy()
     to_node[roots] = count + summit
-    yield "ridge", {
+    table: Table = {
         "id": row_ids(count),
         "from_node_id": row_ids(count),
         "to_node_id": to_node + 1,
@@ -128,15 +151,20 @@ def _link_tables(
         "dispersal_area": dispersal_area,
         "junction_area": junction_area,
         "endorheic_area": endorheic_area,
-        "length": length,
-        "touches_edge": touches_edge,
+        "touches_edge": ridge.touches_rim[last_point],
         "order_breaks": Lists(*order_breaks(links.last, dispersal_area)),
         "junction_breaks": Lists(*order_breaks(links.last, junction_area)),
         "endorheic_breaks": Lists(*order_breaks(links.last, endorheic_area)),
-        "geom": Geometries("LineString", vertices, (offsets,)),
-    }  # fmt: skip
+    }
 
-    nodes = vertices[np.append(offsets[:-1], offsets[roots[first_root] + 1] - 1)]
+    def draw(span: slice) -> tuple[Array, Array]:
+        points, chains = within(links.offsets, span)
+        own = RidgeFaces(*(column[links.points[points]] for column in ridge))
+        return draw_ridges(grid.z, faces, own, chains)
+
+    ends = np.empty((2, count, 3))
+    yield "ridge", link_table(grid, table, links.offsets, draw, ends)
+    nodes = np.vstack((ends[0], ends[1, roots[first_root]]))
     kind = np.append(links.last > np.arange(count), np.full(len(first_root), 2))
     yield "ridge_node", {
         "id": row_ids(len(nodes)),

@@ -1,11 +1,7 @@
 """What each link's basin holds, so that a question about any basin walks one catchment at most."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from topostore.extraction.drainage import Drainage
-from topostore.extraction.tiles import HEIGHT_NODATA, raster_table
 from topostore.grid.model import Grid
 from topostore.kernels.catchments import (
     Catchments,
@@ -19,7 +15,7 @@ from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
 from topostore.kernels.forest import subtree_maxima, subtree_sums
 from topostore.kernels.links import Links
-from topostore.tables.columns import Table, Tiles, row_ids
+from topostore.tables.columns import Table, row_ids
 
 
 def basin_summaries(grid: Grid, flow: Flow, labels: Array, cells: Array, links: Links) -> Table:
@@ -56,14 +52,3 @@ def summary_table(
         "z_max": z_max,
         "mean_slope": slopes / weight,
     }
-
-
-def fill_tiles(grid: Grid, drainage: Drainage) -> Table:
-    """The depth of fill, in the tiles that have any."""
-    depths = drainage.filled(grid)[1:-1, 1:-1]
-    depths -= grid.heights
-    table = raster_table(grid, depths, HEIGHT_NODATA)
-    ids, tiles = np.asarray(table["id"]), table["rast"]
-    assert isinstance(tiles, Tiles)
-    is_wet = np.array([(tile > 0).any() for tile in tiles])
-    return {"id": ids[is_wet], "rast": replace(tiles, corners=tiles.corners[is_wet])}

@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from topostore.errors import InputError
 from topostore.grid.layout import Layout, in_degrees
 from topostore.grid.source_raster import Window
+from topostore.kernels.passes import erase
 from topostore.vectors import VectorLike, is_file, read_features
 from topostore.vectors.objects import source_name
 
@@ -61,7 +62,11 @@ def clip_window(area: BaseGeometry, layout: Layout) -> Window:
 
 
 def mask_beyond(z: NDArray[np.floating], area: BaseGeometry, layout: Layout) -> None:
-    np.copyto(z[1:-1, 1:-1], np.nan, where=beyond_area(area, layout.shape, layout.transform))
+    def is_beyond(window: NDArray[np.floating], top: int, left: int) -> NDArray[np.bool_]:
+        corner = Affine.translation(left - 1, top - 1)
+        return beyond_area(area, (window.shape[0], window.shape[1]), layout.transform @ corner)
+
+    erase(z, is_beyond)
 
 
 def beyond_area(area: BaseGeometry, shape: tuple[int, int], transform: Affine) -> NDArray[np.bool_]:

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import fields, replace
 from pathlib import PurePath
 from typing import Any, Protocol, runtime_checkable
@@ -14,9 +15,11 @@ from rasterio.io import DatasetReaderBase, MemoryFile
 
 from topostore.addresses import redact
 from topostore.errors import InputError
+from topostore.grid.again import StoredDem, in_chunks, read_again
 from topostore.grid.formats.archives import ENDING
 from topostore.grid.formats.labelled import labelled_tile
 from topostore.grid.model import Grid
+from topostore.grid.mosaic import PartReader
 from topostore.grid.reader import (
     DEFAULTS,
     checked_transform,
@@ -25,7 +28,6 @@ from topostore.grid.reader import (
     open_dataset_tile,
     read_grid,
 )
-from topostore.grid.source_raster import SourceRaster, strips
 from topostore.grid.sources import Sources, listed
 from topostore.options import ReadOptions
 from topostore.progress import Progress, silent
@@ -33,9 +35,9 @@ from topostore.progress import Progress, silent
 
 @runtime_checkable
 class Stored(Protocol):
-    """What holds a grid that has been read before, as a Terrain does."""
+    """A Terrain."""
 
-    def grid(self) -> Grid: ...
+    def _as_dem(self) -> AbstractContextManager[StoredDem]: ...
 
 
 class ArrayOrDataset(Protocol):
@@ -55,32 +57,35 @@ def as_grid(
     *,
     bytes_per_cell: float = 32,
     progress: Progress = silent,
+    reader: PartReader | None = None,
 ) -> Grid:
     """Read any DEM. `transform` and `options.crs` place an array; a Grid is left as it is."""
+    way: dict[str, Any] = {"bytes_per_cell": bytes_per_cell, "reader": reader}
     if isinstance(dem, np.ndarray):
-        return grid_from_array(dem, transform, None, options, bytes_per_cell=bytes_per_cell)
+        return grid_from_array(dem, transform, None, options, **way)
     if is_xarray(dem):
         tile = labelled_tile(dem, checked_transform(transform), options.band)
-        return grid_from_tile(tile, options, bytes_per_cell)
+        return grid_from_tile(tile, options, **way)
     if isinstance(dem, MemoryFile):
         if dem.closed or not len(dem):
             raise InputError("The MemoryFile is closed or empty. Give one that holds a raster.")
         with dem.open() as dataset:
-            return as_grid(dataset, transform, options, bytes_per_cell=bytes_per_cell)
+            return as_grid(dataset, transform, options, **way)
     paths = [] if isinstance(dem, Grid | DatasetReaderBase) or _is_stored(dem) else _paths(dem)
     if transform is not None:
         raise InputError("A transform is for an array; this DEM has its own. Leave it out.")
     if paths:
-        return read_grid(paths, options, bytes_per_cell=bytes_per_cell, progress=progress)
+        return read_grid(paths, options, progress=progress, **way)
     if isinstance(dem, DatasetReaderBase):
-        return grid_from_tile(open_dataset_tile(dem, options), options, bytes_per_cell)
+        return grid_from_tile(open_dataset_tile(dem, options), options, **way)
     if isinstance(dem, Grid):
         if not _says_nothing(options):
             raise InputError("A Grid has been read already. Give the reading options to read_grid.")
-        return dem
+        return in_chunks(dem, reader) if reader else dem
     assert isinstance(dem, Stored)
-    grid = dem.grid()
-    return grid if _says_nothing(options) else read_again(grid, options, bytes_per_cell)
+    with dem._as_dem() as stored:
+        grid = read_again(stored, options, bytes_per_cell, reader)
+    return replace(grid, notes=stored.tile.notes) if _says_nothing(options) else grid
 
 
 def default_name(dem: Dem) -> str:
@@ -108,7 +113,7 @@ def is_xarray(dem: object) -> bool:
 
 
 def _is_stored(dem: object) -> bool:
-    return callable(getattr(type(dem), "grid", None))
+    return hasattr(type(dem), "_as_dem")
 
 
 def _paths(dem: Any) -> list[str]:
@@ -127,25 +132,3 @@ def _says_nothing(options: ReadOptions) -> bool:
     """Field by field, since a table of polygons cannot be compared with None."""
     pairs = ((getattr(options, field.name), field.default) for field in fields(options))
     return all(given is None if usual is None else given == usual for given, usual in pairs)
-
-
-def read_again(grid: Grid, options: ReadOptions, bytes_per_cell: float) -> Grid:
-    if options.band not in (None, 1, "1"):
-        raise InputError("A terrain has one band, its heights. Leave out --band.")
-    notes = []
-    if options.holes == DEFAULTS.holes != grid.holes:
-        options = replace(options, holes=grid.holes)
-        notes.append(f"The terrain's rule for voids, {grid.holes}, is kept.")
-    tile = SourceRaster(
-        grid.source,
-        grid.shape,
-        grid.transform,
-        grid.crs,
-        grid.z.dtype,
-        lambda window: strips(grid.heights[window]),
-        unit="m",
-        notes=tuple(notes),
-        files=grid.files,
-        is_settled=True,
-    )
-    return replace(grid_from_tile(tile, options, bytes_per_cell), guides=grid.guides)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topostore.grid.encoding import Encoding
-from topostore.grid.source_raster import strips
+from topostore.kernels.passes import count_cells, erase, over_strips
 
 # How many of the outermost distinct heights are looked at, and how many may be no heights.
 LEVELS, MOST_MARKERS = 16, 4
@@ -53,13 +53,18 @@ def mask_isolated(
 
 def _outermost(z: NDArray[np.floating]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The lowest distinct heights, rising, and the highest, falling."""
-    ends = np.empty(0, z.dtype)
-    for strip in strips(z):
-        low, high = ends[LEVELS - 1 : LEVELS + 1] if len(ends) == 2 * LEVELS else (np.inf, -np.inf)
-        ends = np.union1d(ends, strip[(strip < low) | (strip > high)])
-        if len(ends) > 2 * LEVELS:
-            ends = np.concatenate([ends[:LEVELS], ends[-LEVELS:]])
+    ends = np.unique(np.concatenate([np.empty(0, z.dtype), *over_strips(z, _both_ends)]))
     return ends[:LEVELS].astype(np.float64), ends[::-1][:LEVELS].astype(np.float64)
+
+
+def _both_ends(strip: NDArray[np.floating]) -> NDArray[np.floating]:
+    """A sample shows how few cells need sorting."""
+    sample = np.unique(strip[::7, ::7])
+    sample = sample[sample == sample]
+    is_enough = len(sample) >= LEVELS
+    low, high = (sample[LEVELS - 1], sample[-LEVELS]) if is_enough else (np.inf, -np.inf)
+    levels = np.unique(strip[(strip <= low) | (strip >= high)])
+    return np.concatenate([levels[:LEVELS], levels[-LEVELS:]])
 
 
 def _gap(levels: NDArray[np.float64], count: int) -> float:
@@ -103,7 +108,7 @@ def _least_gap(
 
 
 def _is_wall(z: NDArray[np.floating], level: float, encoding: Encoding) -> bool:
-    return not _is_nines(_stored(level, encoding)) and 4 * int(np.sum(z == level)) > z.size
+    return not _is_nines(_stored(level, encoding)) and 4 * _count(z, level) > z.size
 
 
 def _is_nines(value: float) -> bool:
@@ -117,10 +122,11 @@ def _stored(level: float, encoding: Encoding) -> float:
     return float(np.rint(value) if encoding.dtype.kind in "iu" else f"{value:.7g}")
 
 
+def _count(z: NDArray[np.floating], level: float) -> int:
+    return count_cells(z, lambda heights: heights == level)
+
+
 def _mask(z: NDArray[np.floating], level: float) -> int:
-    count = 0
-    for strip in strips(z):
-        found = strip == level
-        count += int(np.count_nonzero(found))
-        strip[found] = np.nan
+    count = _count(z, level)
+    erase(z, lambda heights, *_: heights == level)
     return count

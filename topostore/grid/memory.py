@@ -23,6 +23,18 @@ SMALLER = (
 )
 
 
+class TooLargeError(LimitError):
+    """For one piece."""
+
+    cause = ""
+
+
+def too_large(cause: str, remedy: str) -> TooLargeError:
+    error = TooLargeError(f"{cause}. {remedy}.")
+    error.cause = cause
+    return error
+
+
 def check_size(
     name: str, shape: tuple[int, int], bytes_per_cell: float, remedy: str = SMALLER
 ) -> None:
@@ -30,11 +42,11 @@ def check_size(
     needed = cells * bytes_per_cell
     size = f"{name} has {shape[0]:,} × {shape[1]:,} cells and needs about {amount(needed)}"
     if cells > MAX_CELLS:
-        raise LimitError(f"{size} of memory; the limit is {MAX_CELLS:,} cells. {remedy}.")
+        raise too_large(f"{size} of memory; the limit is {MAX_CELLS:,} cells", remedy)
     if needed > (available := available_memory()):
-        raise LimitError(
-            f"{size} of memory, but {amount(available)} is available. {remedy}; "
-            "or give it more memory (a container or ulimit -v may be the limit)."
+        raise too_large(
+            f"{size} of memory, but {amount(available)} is available",
+            f"{remedy}; or give it more memory (a container or ulimit -v may be the limit)",
         )
 
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from topostore.crs import is_angular
-from topostore.grid.runs import Runs
+from topostore.grid.runs import Runs, missing_cells
+from topostore.kernels.passes import marked, select
 from topostore.spelling import spells_notes
 
 
@@ -91,16 +92,14 @@ class Grid:
     @cached_property
     def missing(self) -> Runs:
         """The cells with no data, the frame among them."""
-        return Runs.of(np.isnan(self.z))
+        return missing_cells(self.z)
 
     @cached_property
     def edge_cells(self) -> NDArray[np.intp]:
-        return np.flatnonzero(self.edge)
+        return select(self.edge, lambda is_edge: is_edge)[0]
 
     def with_edge(self, cells: NDArray[np.intp]) -> "Grid":
-        edge = np.zeros(self.z.shape, bool)
-        edge.put(cells, True)
-        return replace(self, edge=edge)
+        return replace(self, edge=marked(self.z, cells, True, np.False_))
 
     def with_heights(self, cells: NDArray[np.intp], heights: NDArray[Any]) -> "Grid":
         """A copy with other heights in some cells, and the same edge."""
@@ -125,7 +124,8 @@ class Grid:
 
     @cached_property
     def cells_in_row(self) -> NDArray[np.int64]:
-        return np.count_nonzero(self.z == self.z, axis=1)
+        land, (height, width) = ~self.missing, self.z.shape
+        return np.bincount(land.start // width, land.stop - land.start, height).astype(np.int64)
 
     @property
     def cell_count(self) -> int:

@@ -1,7 +1,9 @@
 """Reading the tiles of a layout into one framed array of metres."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +14,20 @@ from topostore.grid.encoding import Encoding
 from topostore.grid.isolation import mask_isolated
 from topostore.grid.layout import Layout, Placed
 from topostore.grid.memory import available_memory
-from topostore.grid.nodata import ABSURD, mask_undeclared, undeclared_note
+from topostore.grid.nodata import (
+    ABSURD,
+    Census,
+    markers_in,
+    mask_absurd,
+    mask_markers,
+    take_census,
+    undeclared_note,
+)
 from topostore.grid.resampling import Samples, interpolated
 from topostore.grid.source_raster import Window, mostly_overlap, strips
 from topostore.grid.workers import side_by_side
-from topostore.progress import Progress, report_count
+from topostore.kernels.passes import count_cells, mapped
+from topostore.progress import Progress, report_count, silent
 
 Heights = NDArray[np.floating]
 
@@ -32,8 +43,38 @@ class Part(NamedTuple):
     """What one tile gives to the mosaic."""
 
     placed: Placed
-    window: Window
     encoding: Encoding
+    nodata: float | None
+    """What the user said means no data."""
+    guess: bool
+    """Whether to look for values that mean no data although nobody says so."""
+    markers: tuple[int, ...] | None = None
+    """Which sentinels do, if that is not to be judged from what is read."""
+
+
+@dataclass
+class Findings:
+    """What reading has noticed. Those of several windows add up. Parts go by their numbers."""
+
+    undeclared: Counter[float] = field(default_factory=Counter)
+    census: defaultdict[int, Census] = field(default_factory=lambda: defaultdict(Counter))
+    cells: Counter[int] = field(default_factory=Counter)
+    shared: Counter[int] = field(default_factory=Counter)
+    """How many of each part's cells an earlier one has too."""
+    conflicts: Counter[int] = field(default_factory=Counter)
+    worst: Counter[int] = field(default_factory=Counter)
+    """The largest difference, m."""
+
+    def add(self, other: "Findings") -> None:
+        for name in ("undeclared", "cells", "shared", "conflicts"):
+            getattr(self, name).update(getattr(other, name))
+        self.worst |= other.worst
+        for number, census in other.census.items():
+            self.census[number].update(census)
+
+
+Parts = dict[int, Part]
+PartReader = Callable[[tuple[int, int], Parts, Progress], tuple[Heights, Findings]]
 
 
 def read_heights(
@@ -43,80 +84,81 @@ def read_heights(
     cell_size: float,
     notes: list[str],
     progress: Progress,
+    reader: PartReader | None = None,
 ) -> Heights:
     """Float32 if that holds every height exactly. Where tiles overlap, the first with data wins."""
-    parts = [
-        Part(placed, window, encoding)
-        for placed, encoding in zip(layout.tiles, encodings, strict=True)
-        if (window := _overlap(placed, layout.shape))
-    ]
-    if not parts:
-        return _framed(layout.shape, np.float32)
-    guess = (nodata is None or not math.isnan(nodata)) and not parts[0].placed.tile.is_settled
-    mosaic, undeclared = _Mosaic(layout.shape, parts), Counter[float]()
-    largest = max(math.prod(span.stop - span.start for span in part.window) for part in parts)
-    room = available_memory() - 12 * math.prod(layout.shape)
-    threads = min(room // (32 * largest + _THREAD_BYTES), 32)
-    with side_by_side(lambda part: _read_part(part, nodata, guess), parts, threads) as results:
-        for at, (heights, found) in enumerate(results):
-            is_tenth = len(parts) >= MANY_TILES and at % math.ceil(len(parts) / 10) == 0
-            line = f"reading tile {at + 1:,} of {len(parts):,}" * is_tenth
-            if len(parts) > 1:
-                report_count(progress, "reading tiles", at, len(parts), line)
-            mosaic.add(at, heights)
-            undeclared.update(found)
-    z = mosaic.z
-    if guess and (
-        found := mask_isolated(z, parts[0].encoding, cell_size, notes, layout.name == "array")
-    ):
-        undeclared.update(found)
-        z = _narrowed(z)
-    if undeclared:
-        notes.append(undeclared_note(undeclared))
-    if mosaic.conflicts:
+    guess = (nodata is None or not math.isnan(nodata)) and not layout.tiles[0].tile.is_settled
+    parts = {
+        number: Part(placed, encoding, nodata, guess)
+        for number, (placed, encoding) in enumerate(zip(layout.tiles, encodings, strict=True))
+        if _overlap(placed, layout.shape)
+    }
+    z, found = (reader or read_parts)(layout.shape, parts, progress)
+    _refuse_rivals(parts, found)
+    encoding, may_have_walls = encodings[min(parts, default=0)], layout.name == "array"
+    if guess and (isolated := mask_isolated(z, encoding, cell_size, notes, may_have_walls)):
+        found.undeclared.update(isolated)
+        z = narrowed(z)
+    if found.undeclared:
+        notes.append(undeclared_note(found.undeclared))
+    if conflicts := +found.conflicts:
         notes.append(
-            f"Tiles overlap and disagree in {mosaic.conflicts:,} cells, as {mosaic.overruled} "
-            "does; the first tile is used."
+            f"Tiles overlap and disagree in {conflicts.total():,} cells, as "
+            f"{parts[min(conflicts)].placed.tile.name} does; the first tile is used."
         )
     return z
 
 
-class _Mosaic:
-    def __init__(self, shape: tuple[int, int], parts: list[Part]) -> None:
-        self.shape, self.parts = shape, parts
-        self.z: Heights = np.empty(0)
-        self.conflicts, self.overruled = 0, ""
-        self.cells: list[int] = []
-        self.boxes = np.array([(p.col, p.row, p.col, p.row) for p, _, _ in parts])
-        self.boxes[:, 2:] += [part.placed.shape[::-1] for part in parts]
+def read_parts(
+    shape: tuple[int, int], parts: Parts, progress: Progress = silent, most_threads: int = 32
+) -> tuple[Heights, Findings]:
+    """The framed heights of a window of this shape, from whose corner the parts are placed."""
+    windows = {n: window for n, part in parts.items() if (window := _overlap(part.placed, shape))}
+    sizes = (math.prod(span.stop - span.start for span in window) for window in windows.values())
+    room = available_memory() - 12 * math.prod(shape)
+    threads = min(room // (32 * max(sizes, default=0) + _THREAD_BYTES), most_threads)
+    z, found, count = None, Findings(), len(windows)
+    with side_by_side(lambda n: _read_part(parts[n], windows[n]), list(windows), threads) as read:
+        for at, (number, (framed, undeclared, census)) in enumerate(
+            zip(windows, read, strict=True)
+        ):
+            is_tenth = count >= MANY_TILES and at % math.ceil(count / 10) == 0
+            line = f"reading tile {at + 1:,} of {count:,}" * is_tenth
+            if count > 1:
+                report_count(progress, "reading tiles", at, count, line)
+            heights = framed[1:-1, 1:-1]
+            found.undeclared.update(undeclared)
+            found.census[number] = census
+            found.cells[number] = count_cells(heights, lambda strip: strip == strip)
+            if z is None and heights.shape == shape:
+                z = framed
+                continue
+            z = _framed(shape, framed.dtype) if z is None else z
+            z = z.astype(np.result_type(z, framed), copy=False)
+            _paste(heights, z[1:-1, 1:-1][windows[number]], found, number)
+    return _framed(shape, np.float32) if z is None else z, found
 
-    def add(self, at: int, framed: Heights) -> None:
-        heights = framed[1:-1, 1:-1]
-        self.cells.append(sum(int(np.count_nonzero(s == s)) for s in strips(heights)))
-        if not at and heights.shape == self.shape:
-            self.z = framed
-            return
-        if not at:
-            self.z = _framed(self.shape, framed.dtype)
-        self.z = self.z.astype(np.result_type(self.z, framed), copy=False)
-        shared, conflicts, worst = _paste(heights, self.z[1:-1, 1:-1][self.parts[at].window])
-        if worst > ROUNDING:
-            self._refuse_a_rival(at, shared, worst)
-        if conflicts:
-            self.conflicts += conflicts
-            self.overruled = self.overruled or self.parts[at].placed.tile.name
 
-    def _refuse_a_rival(self, at: int, shared: int, worst: float) -> None:
-        """The order of a folder's files is no one's choice, so it may not decide the heights."""
-        tile = self.parts[at].placed.tile
-        for other in np.flatnonzero(mostly_overlap(self.boxes[:at], tuple(self.boxes[at]))):
-            rival = self.parts[other].placed.tile
-            is_same_ground = 2 * shared > min(self.cells[at], self.cells[other])
-            if is_same_ground and tile.found_in and tile.found_in == rival.found_in:
+def _refuse_rivals(parts: Parts, found: Findings) -> None:
+    """The order of a folder's files is no one's choice, so it may not decide the heights."""
+    numbers, placed = list(parts), [part.placed for part in parts.values()]
+    boxes = np.array([(p.col, p.row, p.col + p.shape[1], p.row + p.shape[0]) for p in placed])
+    for at, number in enumerate(numbers):
+        if found.worst[number] <= ROUNDING:
+            continue
+        tile = placed[at].tile
+        for other in np.flatnonzero(mostly_overlap(boxes[:at], tuple(boxes[at]))):
+            rival, fewer = placed[other].tile, min(found.cells[number], found.cells[numbers[other]])
+            if (
+                2 * found.shared[number] > fewer
+                and tile.found_in
+                and tile.found_in == rival.found_in
+            ):
                 raise InputError(
                     f"{rival.name} and {tile.name} cover the same ground and differ by up to "
-                    f"{worst:.4g} m, so they are not tiles of one DEM. Name the DEM's own files "
-                    "instead of their folder or archive; where those overlap, the first is used."
+                    f"{found.worst[number]:.4g} m, so they are not tiles of one DEM. Name the "
+                    "DEM's own files instead of their folder or archive; where those overlap, "
+                    "the first is used."
                 )
 
 
@@ -137,26 +179,24 @@ def _stored(span: slice, length: int, flipped: bool) -> slice:
     return slice(length - span.stop, length - span.start) if flipped else span
 
 
-def _read_part(part: Part, nodata: float | None, guess: bool) -> tuple[Heights, Counter[float]]:
-    """Framed metres, and the counts of undeclared nodata."""
-    placed, (rows, cols), encoding = part
+def _read_part(part: Part, window: Window) -> tuple[Heights, Counter[float], Census]:
+    """Framed metres, the counts of undeclared nodata, and the census of sentinels."""
+    placed, (rows, cols) = part.placed, window
     rows = slice(rows.start - placed.row, rows.stop - placed.row)
     cols = slice(cols.start - placed.col, cols.stop - placed.col)
     if (t := placed.off_grid) is None:
-        return _read_tile(placed, (rows, cols), encoding, nodata, guess)
+        return _read_tile(part, (rows, cols))
     down = Samples.of(rows, t.f, t.e, placed.tile.shape[0])
     across = Samples.of(cols, t.c, t.a, placed.tile.shape[1])
-    z, found = _read_tile(placed, (down.span, across.span), encoding, nodata, guess)
-    if guess:  # before interpolation blends a marker with the ground
-        found += mask_isolated(z, encoding, 0, [])
+    z, found, census = _read_tile(part, (down.span, across.span))
+    if part.guess:  # before interpolation blends a marker with the ground
+        found += mask_isolated(z, part.encoding, 0, [])
     resampled = np.ascontiguousarray(interpolated(z[1:-1, 1:-1], down, across))
-    return np.pad(resampled, 1, constant_values=np.nan), found
+    return np.pad(resampled, 1, constant_values=np.nan), found, census
 
 
-def _read_tile(
-    placed: Placed, window: Window, encoding: Encoding, nodata: float | None, guess: bool
-) -> tuple[Heights, Counter[float]]:
-    tile, turn = placed.tile, placed.turn
+def _read_tile(part: Part, window: Window) -> tuple[Heights, Counter[float], Census]:
+    (tile, turn, *_), encoding, nodata, guess, markers = part
     rows = _stored(window[0], tile.shape[0], turn.rows)
     cols = _stored(window[1], tile.shape[1], turn.cols)
     shape = rows.stop - rows.start, cols.stop - cols.start
@@ -166,11 +206,13 @@ def _read_tile(
     for strip in tile.read((rows, cols)):
         _copy_valid(strip, unread[: len(strip)], declared)
         unread = unread[len(strip) :]
-    found = mask_undeclared(z, encoding, guess)
+    found = mask_absurd(z)
+    census: Census = take_census(z) if guess else Counter()
+    found += mask_markers(z, markers_in(census, encoding) if markers is None else markers)
     if any(abs(value) >= ABSURD for value in declared):  # declared, but in another rounding
         found = Counter({value: count for value, count in found.items() if abs(value) < ABSURD})
     encoding.decode(z)
-    return _narrowed(z), found
+    return narrowed(z), found, census
 
 
 def _copy_valid(strip: NDArray[Any], target: Heights, nodata: set[float]) -> None:
@@ -189,26 +231,21 @@ def _matches(values: NDArray[Any], nodata: float) -> NDArray[np.bool_]:
     return np.abs(values - nodata) <= abs(nodata) * np.finfo(np.float32).eps
 
 
-def _narrowed(z: Heights) -> Heights:
-    if z.dtype == np.float64 and not any(
-        ((strip.astype(np.float32) != strip) & (strip == strip)).any() for strip in strips(z)
+def narrowed(z: Heights) -> Heights:
+    if z.dtype == np.float64 and not count_cells(
+        z, lambda s: (s.astype(np.float32) != s) & (s == s)
     ):
-        return z.astype(np.float32)
+        return mapped(z, lambda heights: heights.astype(np.float32))
     return z
 
 
-def _paste(part: Heights, target: Heights) -> tuple[int, int, float]:
-    """Fill the target's gaps.
-
-    Returns how many cells both have, in how many they differ, and the largest difference.
-    """
-    shared, conflicts, worst = 0, 0, 0.0
+def _paste(part: Heights, target: Heights, found: Findings, number: int) -> None:
+    """Fill the target's gaps, and note how the two differ."""
     for new, old in zip(strips(part), strips(target), strict=True):
         gaps = np.isnan(old)
         if not gaps.all():
             differences = np.abs(new - old)[~gaps & (new == new)]
-            shared += differences.size
-            conflicts += int(np.count_nonzero(differences))
-            worst = max(worst, float(differences.max(initial=0)))
+            found.shared[number] += differences.size
+            found.conflicts[number] += int(np.count_nonzero(differences))
+            found.worst[number] = max(found.worst[number], differences.max(initial=0).item())
         np.copyto(old, new, where=gaps)
-    return shared, conflicts, worst

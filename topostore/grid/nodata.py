@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from topostore.grid.encoding import Encoding
 from topostore.grid.source_raster import strips
+from topostore.kernels.passes import over_strips
 
 SENTINELS = (
     *(-999, -9999, -99999, -999999, -9999999),
@@ -20,16 +21,22 @@ ABSURD = 1e15
 # A real height has others this close to it, in stored units.
 NEARBY = 100
 
+Census = Counter[tuple[int, str]]
+"""For each sentinel, how many cells are "at" it and how many "near" it. Parts add up."""
+
 
 def extremes(z: NDArray[np.floating]) -> tuple[float, float]:
     """The lowest and the highest value; NaN if there is none."""
+    ends = np.ravel([np.nan, np.nan, *np.ravel(over_strips(z, _strip_extremes))])
+    return _strip_extremes(ends)
+
+
+def _strip_extremes(z: NDArray[np.floating]) -> tuple[float, float]:
     return float(np.fmin.reduce(z, axis=None)), float(np.fmax.reduce(z, axis=None))
 
 
-def mask_undeclared(
-    stored: NDArray[np.floating], encoding: Encoding, guess: bool
-) -> Counter[float]:
-    """Set absurd values, and if `guess` the usual sentinels, to NaN. Returns their counts."""
+def mask_absurd(stored: NDArray[np.floating]) -> Counter[float]:
+    """Set the largest floats to NaN. Returns their counts."""
     found: Counter[float] = Counter()
     low, high = extremes(stored)
     if low <= -ABSURD or high >= ABSURD:
@@ -38,36 +45,46 @@ def mask_undeclared(
             values, counts = np.unique(strip[absurd], return_counts=True)
             found.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
             strip[absurd] = np.nan
-        low, high = extremes(stored)
-    for value in SENTINELS if guess else ():
-        # Float32 rounds the 32-bit sentinels.
-        sentinel = float(stored.dtype.type(value))
-        if low <= sentinel <= high and (count := _count_if_isolated(stored, sentinel)):
-            if _is_packed_extreme(value, count, encoding):
-                continue
-            found[sentinel] += count
-            for strip in strips(stored):
-                strip[strip == sentinel] = np.nan
-            low, high = extremes(stored)
     return found
+
+
+def take_census(stored: NDArray[np.floating]) -> Census:
+    census: Census = Counter()
+    low, high = extremes(stored)
+    for value in SENTINELS:
+        sentinel = float(stored.dtype.type(value))  # Float32 rounds the 32-bit ones.
+        for strip in strips(stored) if low - NEARBY <= sentinel <= high + NEARBY else ():
+            close = strip[(strip >= sentinel - NEARBY) & (strip <= sentinel + NEARBY)]
+            others = close[close != sentinel]
+            census[value, "at"] += len(close) - len(others)
+            census[value, "near"] += int(np.count_nonzero(~np.isin(others, SENTINELS)))
+    return census
+
+
+def markers_in(census: Census, encoding: Encoding) -> tuple[int, ...]:
+    """The sentinels that are not one height among many, as in an ocean trench."""
+    counts = {value: census[value, "at"] for value in SENTINELS}
+    return tuple(
+        value
+        for value, count in counts.items()
+        if count > census[value, "near"] and not _is_packed_extreme(value, count, encoding)
+    )
+
+
+def mask_markers(stored: NDArray[np.floating], markers: tuple[int, ...]) -> Counter[float]:
+    """Set them to NaN. Returns their counts."""
+    found: Counter[float] = Counter()
+    for sentinel in (float(stored.dtype.type(value)) for value in markers):
+        for strip in strips(stored):
+            found[sentinel] += int(np.count_nonzero(is_marker := strip == sentinel))
+            strip[is_marker] = np.nan
+    return +found
 
 
 def _is_packed_extreme(value: int, count: int, encoding: Encoding) -> bool:
     """Such a value is left to be judged in metres, like any other height."""
     is_packed = encoding.scale != 1 and value in ENDS_OF_TYPES
     return is_packed and (count == 1 or encoding.nodata is not None)
-
-
-def _count_if_isolated(stored: NDArray[np.floating], value: float) -> int:
-    """How many cells hold the value; 0 if it is one height among many, as in an ocean trench."""
-    count = sum(np.count_nonzero(strip == value) for strip in strips(stored))
-    if not count:
-        return 0
-    nearby = 0
-    for strip in strips(stored):
-        close = strip[np.abs(strip - value) <= NEARBY]
-        nearby += int(np.count_nonzero(~np.isin(close, SENTINELS) & (close != value)))
-    return int(count) if count > nearby else 0
 
 
 def undeclared_note(found: Counter[float]) -> str:

@@ -9,18 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topostore.grid.model import Grid, Sea
-from topostore.grid.runs import Indices, Runs
+from topostore.grid.runs import Indices, Runs, missing_cells, runs_where
+from topostore.kernels.passes import CellPass, marked
 
 
 def remove_sea(z: NDArray[np.floating], level: float, notes: list[str]) -> Sea | None:
     """Set to NaN all that is at or below `level` and joined to the outside."""
-    sea = find_sea(Runs.of(~(z > level)), Runs.of(np.isnan(z)), level, notes)
-    if sea is None:
-        return None
-    is_sea = sea.mask()
-    heights = z[is_sea]
-    z[is_sea] = np.nan
-    return Sea(sea, heights[:1].copy() if np.ptp(heights) == 0 else heights)
+    sea = find_sea(~runs_where(z, lambda heights: heights > level), missing_cells(z), level, notes)
+    return None if sea is None else Sea(sea, take_out(z, sea))
+
+
+@CellPass
+def take_out(z: NDArray[np.floating], cells: Runs) -> NDArray[np.floating]:
+    """Set the cells to NaN, and return their heights as `Sea` keeps them."""
+    is_taken = cells.mask()
+    heights = z[is_taken]
+    z[is_taken] = np.nan
+    return heights[:1].copy() if np.ptp(heights) == 0 else heights
 
 
 def find_sea(low: Runs, missing: Runs, level: float, notes: list[str]) -> Runs | None:
@@ -45,10 +50,7 @@ def shore(outside: Runs, missing: Runs) -> Indices:
 
 def find_edge(z: NDArray[np.floating], holes: str, notes: list[str]) -> NDArray[np.bool_]:
     """The valid cells with the outside among their eight neighbours."""
-    cells = edge_cells(z, Runs.of(np.isnan(z)), holes, notes)
-    edge = np.zeros(z.shape, bool)
-    edge.put(cells, True)
-    return edge
+    return marked(z, edge_cells(z, missing_cells(z), holes, notes), True, np.False_)
 
 
 def edge_cells(z: Any, missing: Runs, holes: str, notes: list[str]) -> Indices:

@@ -100,12 +100,14 @@ class Overlay:
             )
         return values
 
-    def read_all(self) -> Array:
-        values = np.empty(self._shape, self.dtype)
-        for top in range(0, self._shape[0], WINDOW[0]):
-            for left in range(0, self._shape[1], WINDOW[1]):
-                part = values[top : top + WINDOW[0], left : left + WINDOW[1]]
-                part[:] = self.read(range(top, top + len(part)), range(left, left + part.shape[1]))
+    def read_all(self, rows: range | None = None, columns: range | None = None) -> Array:
+        """As `read`, for a window of any size. The default is the whole grid."""
+        rows, columns = rows or range(self._shape[0]), columns or range(self._shape[1])
+        values = np.empty((len(rows), len(columns)), self.dtype)
+        for top in range(0, len(rows), WINDOW[0]):
+            for left in range(0, len(columns), WINDOW[1]):
+                down, across = slice(top, top + WINDOW[0]), slice(left, left + WINDOW[1])
+                values[down, across] = self.read(rows[down], columns[across])
         return values
 
     def missing_the_grid(self) -> InputError:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from topostore.addresses import redact
 from topostore.crs import is_angular, parse_crs
-from topostore.errors import InputError, LimitError
+from topostore.errors import InputError
 from topostore.grid.cell_sizes import cell_sizes
 from topostore.grid.clip import clip_area, clip_window, mask_beyond
 from topostore.grid.encoding import Encoding, encoding_of
@@ -25,9 +25,9 @@ from topostore.grid.formats.esri_ascii import ascii_grid_tile, is_ascii_grid
 from topostore.grid.formats.plaintext import text_of
 from topostore.grid.formats.xyz import xyz_dialect, xyz_tile
 from topostore.grid.layout import Layout, lay_out, looks_like_degrees
-from topostore.grid.memory import SMALLER, check_size
+from topostore.grid.memory import SMALLER, check_size, too_large
 from topostore.grid.model import Grid
-from topostore.grid.mosaic import read_heights
+from topostore.grid.mosaic import PartReader, read_heights
 from topostore.grid.nodata import extremes, range_notes
 from topostore.grid.outside import find_edge, remove_sea
 from topostore.grid.sea_hint import sea_hint
@@ -69,23 +69,29 @@ def read_grid(
     *,
     bytes_per_cell: float = 32,
     progress: Progress = silent,
+    reader: PartReader | None = None,
 ) -> Grid:
     """Read a file, or several files or a folder as one mosaic.
 
     `bytes_per_cell` is the caller's peak need with float32 heights. A DEM that would not
     fit in memory at that rate raises LimitError before it is read. `progress` is told how
-    far a large mosaic has been read.
+    far a large mosaic has been read. A `reader` may keep the heights elsewhere, in chunks.
     """
     sources = listed(sources)
     with _within_memory(describe(sources)):
-        grid = _assemble(read_layout(sources, options), options, bytes_per_cell, progress)
+        grid = _assemble(read_layout(sources, options), options, bytes_per_cell, reader, progress)
     return replace(grid, files=tuple(dict.fromkeys(input_paths(*sources) + grid.files)))
 
 
-def grid_from_tile(tile: SourceRaster, options: ReadOptions, bytes_per_cell: float) -> Grid:
+def grid_from_tile(
+    tile: SourceRaster,
+    options: ReadOptions,
+    bytes_per_cell: float,
+    reader: PartReader | None = None,
+) -> Grid:
     with _within_memory(tile.name):
         layout = _placed(lay_out(tile.name, [tile], options, []), options)
-        return _assemble(layout, options, bytes_per_cell)
+        return _assemble(layout, options, bytes_per_cell, reader)
 
 
 def open_dataset_tile(dataset: Any, options: ReadOptions) -> SourceRaster:
@@ -114,6 +120,7 @@ def grid_from_array(
     options: ReadOptions = DEFAULTS,
     *,
     bytes_per_cell: float = 32,
+    reader: PartReader | None = None,
 ) -> Grid:
     """A grid from a copy of a plain or masked array. Without a transform, cells are 1 m wide."""
     values = _plane(array, options.band)
@@ -126,7 +133,7 @@ def grid_from_array(
         lambda window: strips(values[window]),
     )
     with _within_memory("the array"):
-        return _assemble(lay_out("array", [tile], options, []), options, bytes_per_cell)
+        return _assemble(lay_out("array", [tile], options, []), options, bytes_per_cell, reader)
 
 
 def _opened(source: Source, options: ReadOptions) -> Opened:
@@ -174,11 +181,15 @@ def _within_memory(name: str) -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise LimitError(f"Memory ran out while reading {name}. {SMALLER}.") from None
+        raise too_large(f"Memory ran out while reading {name}", SMALLER) from None
 
 
 def _assemble(
-    layout: Layout, options: ReadOptions, bytes_per_cell: float, progress: Progress = silent
+    layout: Layout,
+    options: ReadOptions,
+    bytes_per_cell: float,
+    reader: PartReader | None,
+    progress: Progress = silent,
 ) -> Grid:
     notes = [*layout.notes, *_crs_notes(layout, options)]
     area = None if options.clip is None else clip_area(options.clip, layout, notes)
@@ -186,10 +197,12 @@ def _assemble(
         layout = layout.within(clip_window(area, layout))
     encodings = [encoding_of(placed.tile, options, notes) for placed in layout.tiles]
     wider = 0 if all(encoding.fits_float32 for encoding in encodings) else 4
-    check_size(layout.name, layout.shape, bytes_per_cell + wider)
+    if reader is None:
+        check_size(layout.name, layout.shape, bytes_per_cell + wider)
     sizes = cell_sizes(layout.transform, layout.crs, layout.shape, notes)
 
-    z = read_heights(layout, encodings, options.nodata, float(sizes.dy.max()), notes, progress)
+    cell_size = float(sizes.dy.max())
+    z = read_heights(layout, encodings, options.nodata, cell_size, notes, progress, reader)
     _require_data(z, f"{layout.name} is all nodata. Check the file, --band and --nodata.")
     if area is not None:
         mask_beyond(z, area, layout)
@@ -217,7 +230,7 @@ def _assemble(
 
 
 def _require_data(z: NDArray[np.floating], message: str) -> None:
-    if all(math.isnan(extremes(strip)[0]) for strip in strips(z)):
+    if math.isnan(extremes(z)[0]):
         raise InputError(message)
 
 

@@ -1,10 +1,14 @@
 """Sets of cells of a framed grid, held as runs so that nothing is kept for each cell."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from topostore.kernels.passes import CellPass
 
 Indices = NDArray[np.intp]
 
@@ -100,6 +104,16 @@ class Runs:
         below = np.arange(offsets[-1]) + np.repeat(first - offsets[:-1], count)
         touches = csr_array((np.ones(len(below)), below, offsets), shape=(runs, runs))
         return connected_components(touches, directed=False)[1]
+
+
+@CellPass
+def runs_where(z: NDArray[Any], test: Callable[[NDArray[Any]], NDArray[np.bool_]]) -> Runs:
+    """`test` fails on no data."""
+    return Runs.of(test(z))
+
+
+def missing_cells(z: NDArray[Any]) -> Runs:
+    return ~runs_where(z, lambda heights: heights == heights)
 
 
 def around(cells: Indices, width: int) -> Indices:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from topostore.grid.source_raster import strips
+from topostore.kernels.passes import count_cells, over_strips, select
 
 # A sea takes at least this share of the edge, and this many cells.
 COAST_SHARE, MIN_CELLS = 0.02, 100
@@ -19,10 +19,10 @@ TIDE_CELLS, MOST_TIDES = 20, 8
 
 def sea_hint(z: NDArray[np.floating], edge: NDArray[np.bool_]) -> list[str]:
     """A note with the --sea-level to give, if level water seems to reach the edge."""
-    rim = z[edge]
+    rim = z.take(select(edge, lambda is_edge: is_edge)[0])
     values, counts = np.unique(rim[(rim >= LOWEST_SEA) & (rim <= HIGHEST_SEA)], return_counts=True)
     levels = values[counts >= COAST_SHARE * len(rim)]
-    if 0 in levels and (count := sum(np.count_nonzero(s == 0) for s in strips(z))) >= MIN_CELLS:
+    if 0 in levels and (count := count_cells(z, lambda heights: heights == 0)) >= MIN_CELLS:
         return [
             f"{count:,} cells are at exactly 0 m, some on the edge. If that is the sea, give "
             "--sea-level 0; if it means no data, give --nodata 0."
@@ -46,10 +46,11 @@ def sea_hint(z: NDArray[np.floating], edge: NDArray[np.bool_]) -> list[str]:
 
 def _is_level_below(z: NDArray[np.floating], level: float) -> bool:
     """Whether what lies at or below `level` is wide and flat, with land above it."""
-    low = flat = 0
-    for strip in strips(z):
+
+    def counts(strip: NDArray[np.floating]) -> list[int]:
         is_low = (strip[:, :-1] <= level) & ~np.isnan(strip[:, 1:])
-        low += int(np.count_nonzero(is_low))
-        flat += int(np.count_nonzero(is_low & (strip[:, :-1] == strip[:, 1:])))
-    has_land = any((strip > level).any() for strip in strips(z))
-    return has_land and low >= MIN_CELLS and flat >= LEVEL_SHARE * low
+        is_flat = is_low & (strip[:, :-1] == strip[:, 1:])
+        return [int(np.count_nonzero(found)) for found in (is_low, is_flat, strip > level)]
+
+    low, flat, land = map(sum, zip(*over_strips(z, counts), strict=True))
+    return land > 0 and low >= MIN_CELLS and flat >= LEVEL_SHARE * low

@@ -39,6 +39,8 @@ class SourceRaster:
     """The folder or archive, if the user did not name the raster itself."""
     is_settled: bool = False
     """Whether it has been read before, so that nothing about it is guessed again."""
+    is_in_file: bool = False
+    """Whether `read` opens a file by itself, so that another process can call it."""
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:

@@ -107,6 +107,33 @@ def write_raster(
     _write(target, stored, like, transform, like.crs, nodata, band, tags, spare)
 
 
+def write_raster_blocks(
+    target: FilePath,
+    blocks: Iterable[tuple[int, int, NDArray[Any]]],
+    dtype: np.dtype[Any],
+    like: Grid,
+    *,
+    unit: str | None = None,
+    description: str | None = None,
+    tags: Mapping[str, str],
+) -> None:
+    """As `write_raster`, from north-up blocks, each with its first row and column."""
+    check_raster_targets(like.files, target, spare=like.files)
+    nodata, (height, width) = default_nodata(dtype, target), like.shape
+    turn, transform = Turn(False, False), like.transform
+    if like.profile and not _is_ascii(target):
+        turn, transform = like.profile["turn"], like.profile["transform"]
+
+    def turned(top: int, left: int, cells: NDArray[Any]) -> Block:
+        top = height - top - len(cells) if turn.rows else top
+        left = width - left - cells.shape[1] if turn.cols else left
+        return Block(top, left, np.nan_to_num(cells, nan=nodata)[turn.view])
+
+    about = {"units": unit, "descriptions": description}
+    band = Band(like.shape, dtype, transform, like.crs, nodata, about, tags)
+    write_blocks(target, band, (turned(*block) for block in blocks), like.files)
+
+
 def write_heights(
     target: FilePath,
     heights: NDArray[np.floating],

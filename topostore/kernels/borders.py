@@ -42,17 +42,19 @@ class Borders(NamedTuple):
     right: Array
 
 
-def trace_borders(north: Array, south: Array, split: Array) -> Borders:
+def trace_borders(north: Array, south: Array, split: Array, cuts: Array | None = None) -> Borders:
     """Every border between two labels, cut where three or more borders meet. Linear time.
 
     The arrays are 2-D: int32 labels, equal in a whole square, and uint8 splits. The outer rows and
-    columns are `NONE`. Straight runs keep only their ends.
+    columns are `NONE`. Straight runs keep only their ends. Lines also end at the vertices `cuts`.
     """
     rows, width = north.shape
     faces = (north.ravel(), south.ravel(), split.ravel(), width)
     ways = np.zeros(north.size, np.uint16)
     # Each border edge is counted at both ends, which bounds the vertices. Unused pages are free.
     bound = sum(in_bands(_mark_borders, 1, rows, north, south, split, ways.reshape(rows, width)))
+    if cuts is not None:
+        ways[cuts] |= _NODE
     vertices = np.empty(bound, np.int32)
     offsets = np.zeros(bound // 2 + 1, np.int64)
     sides = np.empty((bound // 2, 2), np.int32)

@@ -12,6 +12,7 @@ import numpy as np
 from topostore.kernels.compiled import Array, in_bands, inlined, kernel
 from topostore.kernels.flow import Flow
 from topostore.kernels.lattice import COL_STEP, CULVERT, NONE, ROW_STEP, opposite
+from topostore.kernels.passes import CellPass
 
 STEPS_PER_METRE = 2.0**28  # as in topo._exact_step
 _WHOLE, _REST = 2.0**16, 2.0**30
@@ -35,6 +36,7 @@ def sum_values(sums: Array) -> Array:
     return (sums[..., 0] + sums[..., 1] / _REST) / _WHOLE
 
 
+@CellPass
 def measure_catchments(
     z: Array, dx: Array, dy: Array, weight: Array, flow: Flow, labels: Array, mouths: Array
 ) -> Catchments:
@@ -123,6 +125,19 @@ def step_lengths(cells: Array, receivers: Array, width: int, dx: Array, dy: Arra
             r0, c0 = divmod(cells[at], width)
             r1, c1 = divmod(receivers[at], width)
             lengths[at] = _step(dx, dy, r0, c0, r1, c1)
+    return lengths
+
+
+@kernel
+def path_lengths(direction: Array, dx: Array, dy: Array, starts: Array) -> Array:
+    """From each of `starts` to the first cell that leads to no neighbour, in m."""
+    lengths = np.zeros(len(starts))
+    for at, start in enumerate(starts):
+        row, col = divmod(start, direction.shape[1])
+        while direction[row, col] < CULVERT:
+            r, c = row + ROW_STEP[direction[row, col]], col + COL_STEP[direction[row, col]]
+            lengths[at] += _step(dx, dy, row, col, r, c)
+            row, col = r, c
     return lengths
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from topostore.kernels.compiled import Array, inlined, int64, kernel
 from topostore.kernels.forest import Merges, kruskal
 from topostore.kernels.lattice import NONE
+from topostore.kernels.passes import CellPass
 from topostore.kernels.saddles import OUTSIDE, Saddles
 
 
@@ -59,7 +60,7 @@ def _span(basins: Array, count: int, sinks: Array) -> tuple[Merges, Array, Array
     tree = merges.edge[len(sinks) :].astype(np.int64) - len(sinks)
     is_root = np.zeros(count, np.bool_)
     is_root[OUTSIDE] = is_root[sinks] = True
-    return merges, tree, _root_tree(tree, basins.ravel(), is_root)
+    return merges, tree, root_tree(tree, basins.ravel(), is_root)
 
 
 def keep_water(hierarchy: Hierarchy, saddles: Saddles, sinks: Array) -> Hierarchy:
@@ -77,7 +78,7 @@ def keep_water(hierarchy: Hierarchy, saddles: Saddles, sinks: Array) -> Hierarch
 
 
 @kernel
-def _root_tree(tree: Array, side_basin: Array, is_root: Array) -> Array:
+def root_tree(tree: Array, side_basin: Array, is_root: Array) -> Array:
     """Peel leaves toward the roots. The XOR of a basin's sides is its last one when one is left."""
     degree = np.zeros(len(is_root), np.int64)
     sides = np.zeros(len(is_root), np.int64)
@@ -148,15 +149,23 @@ def measure_depressions(
 ) -> Measures:
     """Count each cell toward the smallest depression that floods it, in O(log depth) a cell."""
     parent, spill_z = hierarchy.parent, hierarchy.spill_z
-    leap, fill_level = _ancestors(parent, spill_z)
-    sums = np.zeros((len(parent), 4))
-    _sum_cells(z, weight, basin, parent, leap, spill_z, fill_level, sums)
+    _, fill_level = _ancestors(parent, spill_z)
+    sums = sum_cells(z, weight, basin, parent, spill_z)
     lowest = np.arange(len(parent))
     _sum_children(parent, spill_z, pit_z, sums, lowest)
     cell_count, area, volume, contributing_area = sums.T
     return Measures(
         cell_count.astype(np.int64), area, volume, contributing_area, lowest, fill_level
     )
+
+
+@CellPass
+def sum_cells(z: Array, weight: Array, basin: Array, parent: Array, spill_z: Array) -> Array:
+    """The first four `Measures` of each depression, without what its children hold."""
+    leap, fill_level = _ancestors(parent, spill_z)
+    sums = np.zeros((len(parent), 4))
+    _sum_cells(z, weight, basin, parent, leap, spill_z, fill_level, sums)
+    return sums
 
 
 @kernel

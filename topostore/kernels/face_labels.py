@@ -24,24 +24,24 @@ class Trees(NamedTuple):
 def label_trees(faces: Faces) -> Trees:
     pieces = np.empty((2, *faces.split.shape), np.int32)
     pieces[:, 0] = NONE
-    sets = np.empty(faces.split.size, np.int32)
+    sets = np.empty(2 * faces.split.size, np.int32)  # each face may be a piece
     sets = sets[: _join_pieces(faces.split, faces.flags, pieces[0], pieces[1], sets)]
     return Trees(pieces, sets, _number_sets(sets))
 
 
-def label_subtrees(faces: Faces, tops: Array, exits: Array) -> Array:
-    """Cut the trees at the side `exits` of each of the faces `tops`.
+def cut_sides(faces: Faces, cut: Array, sides: Array) -> Faces:
+    """A copy in which a side of each of the faces `cut` is closed."""
+    flags, steps = faces.flags.copy(), faces.arrays[2]
+    for squares, side in ((cut // 2, sides), (cut // 2 + steps[2 * sides], sides ^ 2)):
+        np.bitwise_and.at(flags.ravel(), squares, ~(1 << side).astype(np.uint8))
+    return Faces(faces.split, flags)
 
-    Returns (north, south) grids of the first top on each face's way to its summit, or `NONE`.
-    """
-    _, _, steps = faces.arrays
-    flags = faces.flags.copy()
-    later_square = tops // 2 + np.where(exits < 2, steps[2 * exits], 0)
-    side = np.where(exits % 2, _NORTH_SIDE, _WEST_SIDE).astype(np.uint8)
-    np.bitwise_xor.at(flags.ravel(), later_square, side)
-    pieces, of_piece, total = label_trees(Faces(faces.split, flags))
+
+def label_by_anchors(faces: Faces, anchors: Array, labels: Array) -> Array:
+    """(north, south) grids of the label of the anchor in each face's tree, or `NONE`."""
+    pieces, of_piece, total = label_trees(faces)
     label = np.full(total, NONE, np.int32)
-    label[of_piece[pieces.reshape(2, -1)[tops % 2, tops // 2]]] = np.arange(len(tops))
+    label[of_piece[pieces.reshape(2, -1)[anchors % 2, anchors // 2]]] = labels
     _look_up(0, len(of_piece), of_piece, label)
     in_bands(_look_up, 0, pieces.size, pieces.ravel(), of_piece)
     return pieces

@@ -25,6 +25,7 @@ from topostore.kernels.lattice import (
     WEST,
     neighbour_steps,
 )
+from topostore.kernels.passes import CellPass
 
 # Side s of a square lies in direction 2 * s, and is bit s of `Faces.flags`.
 SIDES_OF_HALF = np.array([[0b1111, 0], [0b1001, 0b0110], [0b1100, 0b0011]], np.uint8)
@@ -46,10 +47,15 @@ class Faces(NamedTuple):
         """The face on the right of the edge that leaves each cell in each direction."""
         width = self.split.shape[1]
         square = cells + np.array([0, -1, -width - 1, -width])[ways // 2]
-        split = self.split.ravel()[square]
+        split = self.split.take(square)
         beside_diagonal = np.array([1, 0, 0, 1])[ways // 2]
         beside_side = HALF_AT_SIDE[split, (ways // 2 + 3) % 4]
         return 2 * square.astype(np.int64) + np.where(ways % 2, beside_diagonal, beside_side)
+
+    def beyond(self, faces: Array, sides: Array) -> Array:
+        """The face across a side of each."""
+        square = faces // 2 + neighbour_steps(self.split.shape[1])[2 * sides]
+        return 2 * square + HALF_AT_SIDE[self.split.take(square), sides ^ 2]
 
     def at_rim(self, z: Array) -> Array:
         """For each square, bit `half` for a face that has a corner beside a cell without data."""
@@ -71,6 +77,7 @@ class Faces(NamedTuple):
         return self.flags.ravel()[faces // 2] & (MARKED << faces % 2) != 0
 
 
+@CellPass
 def find_faces(direction: Array) -> Faces:
     faces = Faces(*np.zeros((2, *direction.shape), np.uint8))
     in_bands(_find_faces, 1, len(direction) - 2, direction, *faces)

@@ -6,6 +6,7 @@ import numpy as np
 
 from topostore.kernels.compiled import Array, in_bands, inlined, kernel
 from topostore.kernels.lattice import CULVERT, NO_DATA, NONE, OUTLET, neighbour_steps
+from topostore.kernels.passes import CellPass
 from topostore.kernels.sweeps import sweep
 
 UNLABELLED = -2
@@ -28,7 +29,12 @@ class Flow(NamedTuple):
         return Flow(self.direction.copy(), self.culverts.copy())
 
     def receivers(self, cells: Array) -> Array:
-        return _receivers(*self.arrays, cells.astype(np.int64))
+        way = self.direction.take(cells)
+        steps = np.append(neighbour_steps(self.direction.shape[1]), 0)
+        found = np.where(way < CULVERT, cells + steps[np.minimum(way, CULVERT)], NONE)
+        rows = np.searchsorted(self.culverts[:, 0], cells[way == CULVERT])
+        found[way == CULVERT] = self.culverts[rows, 1]
+        return found
 
 
 @kernel
@@ -51,14 +57,7 @@ def receiver(direction: Array, steps: Array, culverts: Array, cell: int) -> int:
     return culverts[_culvert_row(culverts, cell), 1] if way == CULVERT else NONE
 
 
-@kernel
-def _receivers(direction: Array, steps: Array, culverts: Array, cells: Array) -> Array:
-    found = np.empty(len(cells), np.int64)
-    for i, cell in enumerate(cells):
-        found[i] = receiver(direction, steps, culverts, cell)
-    return found
-
-
+@CellPass
 def label_upstream(flow: Flow, cells: Array, labels: Array, otherwise: int) -> Array:
     """Give every cell the label of the first of `cells` on its way down, else `otherwise`.
 
@@ -96,12 +95,18 @@ def _label_upstream(
             labels[path[at]] = label
 
 
-def accumulate(flow: Flow, weight: Array) -> Array:
-    """The row `weight`s of each cell and of all that drains through it; 0 on no data. Linear."""
+@CellPass
+def accumulate(flow: Flow, weight: Array, inflow: tuple[Array, Array] | None = None) -> Array:
+    """The row `weight`s of each cell and of all that drains through it; 0 on no data. Linear.
+
+    `inflow` is cells, and what reaches them from elsewhere.
+    """
     direction = flow.direction
     waiting = np.ones(direction.shape, np.uint8)
     area = np.zeros(direction.shape)
     in_bands(_start_accumulation, 1, len(direction) - 1, direction, weight, waiting, area)
+    if inflow is not None:
+        np.add.at(area.ravel(), *inflow)
     # A culvert may lead into another band, so its inlet waits for a second scan of its own.
     culverts = flow.culverts[direction.ravel()[flow.culverts[:, 0]] == CULVERT]
     np.add.at(waiting.ravel(), culverts, 1)
@@ -149,9 +154,16 @@ def _accumulate(
             cell = below
 
 
-def redirect(flow: Flow, cells: Array, targets: Array, through_culvert: Array) -> None:
-    """Send each cell to its target (`NONE`: outside), and turn round the path that was below it."""
+@CellPass
+def redirect(
+    flow: Flow, cells: Array, targets: Array, through_culvert: Array, ending: int = OUTLET
+) -> None:
+    """Send each cell to its target, and turn round the path that was below it.
+
+    A cell whose target is `NONE` becomes an `ending`.
+    """
     _redirect(*flow.arrays, cells.astype(np.int64), targets.astype(np.int64), through_culvert)
+    flow.direction.put(cells[targets == NONE], ending)
 
 
 @kernel

@@ -7,8 +7,9 @@ import numpy as np
 
 from topostore.kernels.catchments import horn_slope
 from topostore.kernels.compiled import Array, kernel
-from topostore.kernels.flow import receiver
+from topostore.kernels.flow import Flow, receiver
 from topostore.kernels.lattice import NO_DATA, NONE
+from topostore.kernels.passes import CellPass
 
 FIRST, SUM, GREATEST = range(3)
 """How values on the way down combine. NaN stands for none, except in a sum."""
@@ -52,9 +53,14 @@ def gather(below: Array, amounts: Array) -> Array:
     return totals
 
 
+@CellPass
+def label_changes(flow: Flow, labels: Array) -> Array:
+    """The cells, in order, whose label is not their receiver's. With no receiver, that is 0."""
+    return _label_changes(*flow.arrays, labels.ravel())
+
+
 @kernel
-def label_changes(direction: Array, steps: Array, culverts: Array, labels: Array) -> Array:
-    """The cells whose label is not their receiver's. With no receiver, that is 0."""
+def _label_changes(direction: Array, steps: Array, culverts: Array, labels: Array) -> Array:
     found = []
     for cell in range(len(labels)):
         if direction[cell] != NO_DATA:

@@ -72,11 +72,18 @@ class Numbering(NamedTuple):
         return np.append(self.new, np.int32(NONE))[nodes]
 
 
-def depth_first(parent: Array, size: Array) -> Numbering:
-    """Number a forest depth first, larger `size` first among roots and among siblings."""
+def depth_first(parent: Array, size: Array, tie: Array | None = None) -> Numbering:
+    """Number a forest depth first, larger `size` first among roots and among siblings.
+
+    Equal sizes go by `tie`, else by number. The last bits of a sum depend on its order, and so
+    decide nothing.
+    """
+    bits = np.ascontiguousarray(size, np.float64).view(np.int64)
+    size = -((bits + (1 << 15)) >> 16 << 16).view(np.float64)
+    ranked = np.argsort(size, kind="stable") if tie is None else np.lexsort((tie, size))
     parent = np.ascontiguousarray(parent, np.int32)
     old, new, new_parent, last = np.empty((4, len(parent)), np.int32)
-    _depth_first(parent, np.argsort(-size, kind="stable"), old, new, new_parent, last)
+    _depth_first(parent, ranked, old, new, new_parent, last)
     return Numbering(old, new, new_parent, last)
 
 
@@ -124,6 +131,41 @@ def subtree_maxima(parent: Array, values: Array) -> Array:
         if parent[node] != NONE:
             maxima[parent[node]] = max(maxima[parent[node]], maxima[node])
     return maxima
+
+
+def first_marked(parent: Array, is_marked: Array) -> Array:
+    """For each node, the first marked one on its way to the root, itself included; or `NONE`."""
+    onward = np.append(np.where(is_marked, np.arange(len(parent)), parent), NONE)
+    while not np.array_equal(further := onward[onward], onward):
+        onward = further
+    return onward[:-1]
+
+
+def path_sums(parent: Array, values: Array) -> Array:
+    """Each node's value plus its ancestors'."""
+    onward, sums = np.append(parent, NONE), np.append(values, 0)
+    while (onward != NONE).any():
+        onward, sums = onward[onward], sums + sums[onward]
+    return sums[:-1]
+
+
+def components(first_end: Array, second_end: Array, node_count: int) -> Array:
+    """A number for each node, which is the same for those that edges join."""
+    merges = kruskal(first_end, second_end, node_count)
+    parent = np.full(node_count + len(merges.edge), NONE)
+    parent[merges.first] = parent[merges.second] = np.arange(node_count, len(parent))
+    return first_marked(parent, parent == NONE)[:node_count]
+
+
+@kernel
+def with_ancestors(parent: Array, nodes: Array) -> Array:
+    """Which nodes are among `nodes`, or above one."""
+    found = np.zeros(len(parent), np.bool_)
+    for node in nodes:
+        while node != NONE and not found[node]:
+            found[node] = True
+            node = parent[node]
+    return found
 
 
 @kernel

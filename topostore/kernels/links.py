@@ -26,24 +26,22 @@ class Links(NamedTuple):
     def last_point(self) -> Array:
         return self.points[self.offsets[1:] - 1]
 
-    @property
-    def of_point(self) -> Array:
-        link = np.empty(len(self.points), np.int32)
-        link[self.points] = np.repeat(
-            np.arange(len(self.parent), dtype=np.int32), np.diff(self.offsets)
-        )
-        return link
 
+def cut_into_links(
+    parent: Array, size: Array, forced_starts: Array | None = None, tie: Array | None = None
+) -> Links:
+    """`parent` is int32. A link starts at each point that has not one child, or is forced.
 
-def cut_into_links(parent: Array, size: Array, forced_starts: Array | None = None) -> Links:
-    """`parent` is int32. A link starts at each point that has not one child, or is forced."""
+    Links of equal size go by the `tie` of their last points, else by their first points.
+    """
     is_start = np.bincount(parent[parent != NONE], minlength=len(parent)) != 1
     if forced_starts is not None:
         is_start |= forced_starts
     starts = np.flatnonzero(is_start)
     ends, lengths = _measure_chains(parent, is_start, starts)
     below = parent[ends]
-    links = depth_first(np.where(below == NONE, NONE, np.searchsorted(starts, below)), size[ends])
+    below = np.where(below == NONE, NONE, np.searchsorted(starts, below))
+    links = depth_first(below, size[ends], None if tie is None else tie[ends])
     offsets = np.append(0, np.cumsum(lengths[links.old]))
     return Links(
         links.parent, links.last, _list_chains(parent, starts[links.old], offsets), offsets

@@ -11,9 +11,10 @@ import numpy as np
 
 from topostore.kernels.borders import FALLING, WHOLE
 from topostore.kernels.compiled import Array, inlined, int64, kernel
-from topostore.kernels.face_labels import label_trees
+from topostore.kernels.face_labels import Trees, cut_sides
 from topostore.kernels.faces import (
     EXISTS,
+    HALF_AT_SIDE,
     MARKED,
     Faces,
     across,
@@ -24,13 +25,13 @@ from topostore.kernels.faces import (
 from topostore.kernels.facets import FIRST_DIRECTION
 from topostore.kernels.forest import kruskal
 from topostore.kernels.lattice import NONE
-from topostore.kernels.links import Links
+from topostore.kernels.passes import CellPass
 
 _COMMON_SHARE = 0.5  # faces kept per cell, a first guess that is doubled until it holds
 
 
 class RidgeFaces(NamedTuple):
-    """The faces on stored ridges, children before parents. Summits are left out."""
+    """The faces on stored ridges. Summits are left out."""
 
     face: Array
     exit: Array
@@ -41,18 +42,13 @@ class RidgeFaces(NamedTuple):
     """Whether that area reaches the rim of the data."""
 
 
-def find_summits(z: Array, faces: Faces) -> Array:
-    """The highest face of each tree. First cuts each ring of ridges at its lowest point."""
-    pieces, tree, count = label_trees(faces)
-    summits = np.empty(count, np.int64)
+def find_summits(z: Array, faces: Faces, trees: Trees) -> tuple[Array, bool]:
+    """The highest face of each tree, and whether any tree has a ring."""
+    summits = np.empty(trees.total, np.int64)
     split, flags, _ = faces.arrays
-    surplus = _find_summits(
-        z.ravel(), split, flags, z.shape[1], pieces.reshape(2, -1), tree, summits
-    )
-    del pieces, tree
-    if surplus + count > 0:
-        _cut_rings(z, faces)
-    return summits
+    pieces = trees.pieces.reshape(2, -1)
+    surplus = _find_summits(z.ravel(), split, flags, z.shape[1], pieces, trees.of_piece, summits)
+    return summits, surplus + trees.total > 0
 
 
 @kernel
@@ -76,22 +72,36 @@ def _find_summits(
     return surplus
 
 
-def _cut_rings(z: Array, faces: Faces) -> None:
+def without_rings(z: Array, faces: Faces) -> Faces:
     """A ring surrounds water that leaves inside it: by a void, a sink or a culvert."""
-    split, flags, steps = faces.arrays
-    core = flags.copy()
-    _peel_leaves(split, core, steps)
-    east, south = np.flatnonzero(core & 1), np.flatnonzero(core & 2)
-    square = np.append(east, south)
-    side = np.repeat([0, 1], [len(east), len(south)])
-    beyond, corner = square + steps[2 * side], square + z.shape[1] + 1
-    order = np.argsort(-np.maximum(z.ravel()[beyond], z.ravel()[corner]), kind="stable")
-    ends = np.stack((faces.right_of(beyond, 2 - 2 * side), faces.right_of(corner, 6 - 2 * side)))
-    nodes, numbered = np.unique(ends, return_inverse=True)
-    first, second = numbered.reshape(2, -1)[:, order]
-    cut = np.delete(order, kruskal(first, second, len(nodes)).edge)
-    np.bitwise_xor.at(flags, square[cut], (1 << side[cut]).astype(np.uint8))
-    np.bitwise_xor.at(flags, beyond[cut], (4 << side[cut]).astype(np.uint8))
+    near, side = open_east_and_south(peeled(faces, np.empty(0, np.int64)))
+    nodes, numbered = np.unique([near, faces.beyond(near, side)], return_inverse=True)
+    first, second = numbered.reshape(2, -1)
+    cut = ring_cuts(z, near, side, first, second, len(nodes))
+    return cut_sides(faces, near[cut], side[cut])
+
+
+def open_east_and_south(faces: Faces) -> tuple[Array, Array]:
+    """Each open side once, as a face and its side."""
+    east, south = np.flatnonzero(faces.flags & 1), np.flatnonzero(faces.flags & 2)
+    square, side = np.append(east, south), np.repeat([0, 1], [len(east), len(south)])
+    return 2 * square + HALF_AT_SIDE[faces.split.take(square), side], side
+
+
+def ring_cuts(z: Array, near: Array, side: Array, first: Array, second: Array, count: int) -> Array:
+    """Which east and south sides are the lowest of a ring. They join `count` numbered faces."""
+    square, width = near // 2, z.shape[1]
+    height = z.take([square + np.where(side, width, 1), square + width + 1]).max(axis=0)
+    order = np.lexsort((square, side, -height))
+    return np.delete(order, kruskal(first[order], second[order], count).edge)
+
+
+def peeled(faces: Faces, fixed: Array) -> Faces:
+    """A copy in which only rings, and the ways between `fixed` faces, are open."""
+    core = Faces(faces.split, faces.flags & np.uint8(MARKED - 1))
+    core.mark(fixed)
+    _peel_leaves(*core.arrays)
+    return core
 
 
 @kernel
@@ -99,7 +109,7 @@ def _peel_leaves(split: Array, flags: Array, steps: Array) -> None:
     for start in range(2 * len(split)):
         face = start
         sides = open_sides(split, flags, face)
-        while sides and not sides & (sides - 1):
+        while sides and not sides & (sides - 1) and not flags[face >> 1] & MARKED << (face & 1):
             side = int64(FIRST_DIRECTION[sides])
             flags[face >> 1] ^= sides
             face = across(split, steps, face, side)
@@ -112,17 +122,21 @@ def select_ridge_faces(
 ) -> tuple[RidgeFaces, Array]:
     """Faces that disperse at least `least`, marked faces, and all between them and a summit.
 
-    `rim` is `Faces.at_rim`. Also returns each one's parent among them.
+    `rim` is `Faces.at_rim`. Also returns each one's parent among them, which comes after it.
     """
-    row_area = (weight + np.roll(weight, -1)) / 2
     capacity = int(_COMMON_SHARE * faces.split.size) + 1
     while True:
         types = (np.int64, np.uint8, np.float64, np.bool_, np.int32)
         found = [np.empty(capacity, dtype) for dtype in types]
-        count = _walk_trees(*faces.arrays, summits, rim, row_area, least, *found)
+        count = _walk_trees(*faces.arrays, summits, rim, square_areas(weight), least, *found)
         if count != NONE:
             return RidgeFaces(*(column[:count] for column in found[:4])), found[4][:count]
         capacity *= 2
+
+
+def square_areas(weight: Array) -> Array:
+    """For each row, that of a square between its cell centres and the next row's."""
+    return (weight + np.roll(weight, -1)) / 2
 
 
 @kernel
@@ -189,60 +203,71 @@ def _adopt(parent: Array, child: int, adopter: int) -> None:
         child = int64(sibling)
 
 
-def draw_ridges(
-    z: Array, faces: Faces, ridge: RidgeFaces, links: Links
-) -> tuple[Array, Array, Array]:
-    """Vertices (column, row, z, dispersal area) and offsets; and the face where each link ends.
+def draw_ridges(z: Array, faces: Faces, ridge: RidgeFaces, chains: Array) -> tuple[Array, Array]:
+    """Vertices (column, row, z, dispersal area) and offsets.
 
-    A line passes the centre of each whole square and the middle of each side that it crosses. It
-    starts and ends in the middle of a face.
+    Link `i` is the faces `chains[i]` to `chains[i + 1]` of `ridge`. A line passes the centre of
+    each whole square and the middle of each side that it crosses. It ends in the middles of faces.
     """
-    split, _, steps = faces.arrays
-    vertices = np.empty((2 * len(links.points) + len(links.parent), 4))
-    offsets = np.zeros(len(links.offsets), np.int64)
-    ends = np.empty(len(links.parent), np.int64)
-    chains = (links.points, links.offsets)
-    _draw_ridges(z.ravel(), split, steps, *ridge[:3], *chains, vertices, offsets, ends)
-    return vertices[: offsets[-1]], offsets, ends
+    ends = faces.beyond(ridge.face[chains[1:] - 1], ridge.exit[chains[1:] - 1])
+    face, exits = np.append(ridge.face, ends), np.pad(ridge.exit, (0, len(ends)))
+    vertices, offsets = np.empty((2 * len(ridge.face) + len(ends), 4)), np.zeros_like(chains)
+    measured = measure_faces(z, faces.split, face, exits)
+    _draw_ridges(z.shape[1], face, exits, ridge.area, *measured, chains, vertices, offsets)
+    return vertices[: offsets[-1]], offsets
+
+
+@CellPass
+@kernel
+def measure_faces(z: Array, split: Array, faces: Array, sides: Array) -> tuple[Array, Array, Array]:
+    """Each face's split and height, and the height of one of its sides."""
+    width, z, split = z.shape[1], z.ravel(), split.ravel()
+    splits = np.empty(len(faces), np.uint8)
+    height, side_z = np.empty(len(faces), z.dtype), np.empty(len(faces), z.dtype)
+    for i, face in enumerate(faces):
+        a, b = side_ends(face >> 1, int64(sides[i]), width)
+        splits[i], side_z[i] = split[face >> 1], max(z[a], z[b])
+        height[i] = face_height(z, split, width, face)
+    return splits, height, side_z
 
 
 @inlined
-def _put_middle(vertex: Array, z: Array, split: Array, width: int, face: int, area: float) -> None:
+def _put_middle(vertex: Array, width: int, face: int, split: int, z: float, area: float) -> None:
     square, half = face >> 1, face & 1
     vertex[0], vertex[1] = square % width + 0.5, square // width + 0.5
-    if split[square] != WHOLE:
-        vertex[0] += 0.25 if (split[square] == FALLING) ^ half else -0.25
+    if split != WHOLE:
+        vertex[0] += 0.25 if (split == FALLING) ^ half else -0.25
         vertex[1] += 0.25 if half else -0.25
-    vertex[2], vertex[3] = face_height(z, split, width, face), area
+    vertex[2], vertex[3] = z, area
 
 
 @kernel
 def _draw_ridges(
-    z: Array,
-    split: Array,
-    steps: Array,
-    kept: Array,
+    width: int,
+    faces: Array,
     exits: Array,
     areas: Array,
-    points: Array,
+    splits: Array,
+    heights: Array,
+    side_z: Array,
     chains: Array,
     vertices: Array,
     offsets: Array,
-    ends: Array,
 ) -> None:
-    width, used = steps[2], 0
-    for link in range(len(ends)):
+    """The faces where the links end come after all those on them."""
+    used = 0
+    for link in range(len(chains) - 1):
         for at in range(chains[link], chains[link + 1]):
-            face, side, area = kept[points[at]], int64(exits[points[at]]), areas[points[at]]
-            if at == chains[link] or split[face >> 1] == WHOLE:
-                _put_middle(vertices[used], z, split, width, face, area)
+            area = areas[at]
+            if at == chains[link] or splits[at] == WHOLE:
+                _put_middle(vertices[used], width, faces[at], splits[at], heights[at], area)
                 used += 1
-            a, b = side_ends(face >> 1, side, width)
+            a, b = side_ends(faces[at] >> 1, int64(exits[at]), width)
             vertices[used, 0] = (a % width + b % width) / 2
             vertices[used, 1] = (a // width + b // width) / 2
-            vertices[used, 2], vertices[used, 3] = max(z[a], z[b]), area
+            vertices[used, 2], vertices[used, 3] = side_z[at], area
             used += 1
-            ends[link] = across(split, steps, face, side)
-        _put_middle(vertices[used], z, split, width, ends[link], area)
+        end = len(areas) + link
+        _put_middle(vertices[used], width, faces[end], splits[end], heights[end], area)
         used += 1
         offsets[link + 1] = used

@@ -13,6 +13,7 @@ import numpy as np
 
 from topostore.kernels.compiled import Array, in_bands, inlined, int64, kernel
 from topostore.kernels.lattice import NONE, neighbour_steps
+from topostore.kernels.passes import CellPass
 from topostore.kernels.sorting import lexical_order
 
 OUTSIDE = 0
@@ -34,20 +35,25 @@ class Saddles(NamedTuple):
 
 def find_saddles(z: Array, edge: Array, basin: Array, basin_count: int, culverts: Array) -> Saddles:
     """`culverts` holds pairs of cells. One pass over the grid, and a sort of the saddles."""
-    grids = (z.ravel(), edge.ravel(), basin.ravel(), z.shape[1])
-    bands = in_bands(_lowest_passes, 1, len(z) - 1, *grids, basin_count)
-    first, second, kind = np.concatenate(
-        [*bands, np.column_stack((culverts, np.full(len(culverts), THROUGH_CULVERT)))]
-    ).T
-    cells = np.column_stack((first, second))
+    through = np.column_stack((culverts, np.full(len(culverts), THROUGH_CULVERT)))
+    passes = np.concatenate([*lowest_passes(z, edge, basin, basin_count), through])
+    cells, kind = passes[:, :2].copy(), passes[:, 2].astype(np.uint8)
+    del passes
     # NONE indexes the frame's last cell, which has no height and no basin.
-    height = np.fmax(z.ravel()[first], z.ravel()[second]).astype(np.float64)
-    basins = np.maximum(basin.ravel()[cells], OUTSIDE)
-    order = lexical_order(np.unique(height, return_inverse=True)[1], kind << 31 | first, second)
+    height = np.fmax(*z.take(cells).T).astype(np.float64)
+    basins = np.maximum(basin.take(cells), OUTSIDE)
+    order = lexical_order(np.unique(height, return_inverse=True)[1] << 2 | kind, *cells.T)
     low, high = np.minimum(*basins.T)[order], np.maximum(*basins.T)[order]
     _, lowest = np.unique(low.astype(np.int64) << 32 | high, return_index=True)
     order = order[np.sort(lowest[(low != high)[lowest]])]
-    return Saddles(height[order], kind[order].astype(np.uint8), cells[order], basins[order])
+    return Saddles(height[order], kind[order], cells[order], basins[order])
+
+
+@CellPass
+def lowest_passes(z: Array, edge: Array, basin: Array, basin_count: int) -> list[Array]:
+    """Arrays of rows (cell, cell, kind), among which is the lowest for each pair of basins."""
+    grids = (z.ravel(), edge.ravel(), basin.ravel(), z.shape[1])
+    return in_bands(_lowest_passes, 1, len(z) - 1, *grids, basin_count)
 
 
 @inlined

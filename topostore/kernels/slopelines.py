@@ -8,6 +8,7 @@ follows that edge and passes its deviation on unchanged. So no step climbs or cr
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,13 +36,33 @@ def _count_waits(top: int, bottom: int, candidates: Array, waiting: Array) -> No
             counts[i + 1] = 1 + count + (below[i + 1] >> 6 & 1) + (below[i] >> 7)
 
 
+class Sweep(NamedTuple):
+    """How far the settling of directions has come, for each cell."""
+
+    waiting: Array
+    donors: Array
+    """A bit for each direction from which a settled cell drains to it."""
+    outflow: Array
+    """Of a settled cell: the area that leaves it, and that times its deviation (equation 9)."""
+
+    @classmethod
+    def start(cls, waiting: Array) -> "Sweep":
+        return cls(waiting, np.zeros(len(waiting), np.uint8), np.zeros((len(waiting), 2)))
+
+
 def least_transverse_deviation(
-    z: Array, dx: Array, dy: Array, weight: Array, candidates: Array, direction: Array
+    z: Array,
+    dx: Array,
+    dy: Array,
+    weight: Array,
+    candidates: Array,
+    direction: Array,
+    state: Sweep | None = None,
 ) -> None:
-    """Settle `direction` for each cell with two candidates."""
-    inflow = np.zeros((z.size, 2))
-    grids = (z.ravel(), candidates.ravel(), direction.ravel(), count_waits(candidates))
-    sweep(_least_transverse_deviation, z.shape, *grids, dx, dy, weight, inflow)
+    """Settle `direction` for each cell with two candidates that waits for nothing else."""
+    state = state or Sweep.start(count_waits(candidates))
+    grids = (z.ravel(), candidates.ravel(), direction.ravel())
+    sweep(_least_transverse_deviation, z.shape, *grids, *state, dx, dy, weight)
 
 
 @inlined
@@ -65,12 +86,12 @@ def _least_transverse_deviation(
     candidates: Array,
     direction: Array,
     waiting: Array,
+    donors: Array,
+    outflow: Array,
     dx: Array,
     dy: Array,
     weight: Array,
-    inflow: Array,
 ) -> None:
-    """`inflow` sums the area and the area × deviation that reach each cell (equation 9)."""
     width = len(z) // len(weight)
     steps = neighbour_steps(width)
     ready = np.empty(len(z), np.int32)
@@ -83,8 +104,13 @@ def _least_transverse_deviation(
             bits = candidates[cell]
             if bits:
                 row = np.uint32(cell) // np.uint32(width)
-                area = inflow[cell, 0]
-                deviation = inflow[cell, 1] / area if area > 0 else 0.0
+                # Summed round the cell, so that the order of the sweep decides no last bit.
+                area, moment, unread = 0.0, 0.0, int64(donors[cell])
+                while unread:
+                    donor = cell + steps[FIRST_DIRECTION[unread]]
+                    area, moment = area + outflow[donor, 0], moment + outflow[donor, 1]
+                    unread &= unread - 1
+                deviation = moment / area if area > 0 else 0.0
                 way = int64(FIRST_DIRECTION[bits])
                 if bits & CARDINALS and bits & DIAGONALS:
                     side = int64(FIRST_DIRECTION[bits & CARDINALS])
@@ -105,8 +131,8 @@ def _least_transverse_deviation(
                     depth = release(waiting, ready, depth, cell + steps[side + corner - way])
                 receiver = cell + steps[way]
                 area += weight[row]
-                inflow[receiver, 0] += area
-                inflow[receiver, 1] += area * deviation
+                outflow[cell, 0], outflow[cell, 1] = area, area * deviation
+                donors[receiver] |= 1 << (way ^ 4)
                 depth = release(waiting, ready, depth, receiver)
             if depth == 0:
                 break

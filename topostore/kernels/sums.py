@@ -6,6 +6,7 @@ import numpy as np
 
 from topostore.kernels.compiled import Array, kernel
 from topostore.kernels.lattice import NONE
+from topostore.kernels.passes import CellPass
 
 
 @kernel
@@ -22,6 +23,7 @@ def ground_lengths(vertices: Array, offsets: Array, dx: Array, dy: Array) -> Arr
     return lengths
 
 
+@CellPass
 @kernel
 def catchment_sums(
     z: Array, edge: Array, weight: Array, catchment: Array, basin: Array, level: Array, count: int

@@ -105,6 +105,13 @@ class Coast(Part):
     columns: Mapped[list[int]]
 
 
+class Sink(Part):
+    __tablename__ = "sink"
+
+    rows: Mapped[list[int]]
+    columns: Mapped[list[int]]
+
+
 class Entry(Part):
     __tablename__ = "entry"
 

@@ -9,7 +9,7 @@ from affine import Affine
 
 from topostore.errors import InputError
 from topostore.extraction.gaps import swallowed, void_notes
-from topostore.extraction.ground import prepare_ground
+from topostore.extraction.ground import Ground, prepare_ground
 from topostore.extraction.inputs import read_dem
 from topostore.files import FilePath
 from topostore.grid import Grid, write_raster
@@ -17,6 +17,7 @@ from topostore.grid.dem import Dem
 from topostore.grid.overlay import Overlay
 from topostore.kernels.compiled import Array
 from topostore.kernels.lattice import COL_STEP, CULVERT, NO_DATA, NONE, ROW_STEP
+from topostore.kernels.passes import from_blocks
 from topostore.options import Edges
 from topostore.progress import Progress, silent
 from topostore.rasters.resolution import resolution_notes
@@ -27,6 +28,10 @@ from topostore.vectors import VectorLike
 BYTES_PER_CELL, _BYTES_FOR_WEIGHTS = 40, 16
 NO_DATA_CODE = 255
 OUTLET_ANGLE = -1
+AREA: dict[str, Any] = {"unit": "m2", "description": "drainage area"}
+TOTAL: dict[str, Any] = {"unit": "weight x m2", "description": "weighted drainage area"}
+CODES: dict[str, Any] = {"description": "ESRI D8"}
+ANGLES: dict[str, Any] = {"description": "radians anticlockwise from east"}
 
 
 @spells_notes
@@ -54,23 +59,16 @@ class FlowField:
 
     def write(self, target: FilePath) -> None:
         """Write `area`, or with weights `total`, as a raster laid out like the DEM."""
-        values, unit, description = self.area, "m2", "drainage area"
-        if self.total is not None:
-            values, unit, description = self.total, "weight x m2", "weighted drainage area"
-        write_raster(
-            target, values, self.grid, unit=unit, description=description, tags=self._tags()
-        )
+        values, about = (self.area, AREA) if self.total is None else (self.total, TOTAL)
+        write_raster(target, values, self.grid, tags=tags_of(self.parameters), **about)
 
     def write_directions(self, target: FilePath) -> None:
-        description = "radians anticlockwise from east" if self.parameters.disperses else "ESRI D8"
-        write_raster(target, self.directions, self.grid, description=description, tags=self._tags())
+        about = ANGLES if self.parameters.disperses else CODES
+        write_raster(target, self.directions, self.grid, tags=tags_of(self.parameters), **about)
 
     def __repr__(self) -> str:
         rows, columns = self.grid.shape
         return f"<FlowField of {rows:,} × {columns:,} cells: up to {self.largest_area:,.0f} m²>"
-
-    def _tags(self) -> dict[str, str]:
-        return {f"flow_{name}": str(value) for name, value in asdict(self.parameters).items()}
 
     def _codes(self) -> Array:
         codes = np.where(self.routes.direction == NO_DATA, np.uint8(NO_DATA_CODE), self.routes.ways)
@@ -127,37 +125,60 @@ def flow(
     parameters = replace(PRESETS[method], **changes)  # type: ignore[arg-type]
 
     others = culverts, sinks, rivers, walls
-    needed = BYTES_PER_CELL + _BYTES_FOR_WEIGHTS * (weights is not None)
-    measured = read_dem(dem, transform, options, needed, progress, *others)
-    overlay = None
-    if weights is not None:
-        overlay = Overlay(weights, measured.shape, measured.transform, measured.crs)
-        measured = replace(measured, files=(*measured.files, *overlay.files))
+    measured = read_dem(dem, transform, options, bytes_per_cell(weights), progress, *others)
+    measured, overlay = with_weights(measured, weights)
     ground = prepare_ground(measured, edges, *others)
     grid = ground.grid
-    amounts = overlay and _amounts(overlay, grid, ground.notes)
+    amounts = overlay and weighted_areas(overlay, grid, ground.notes)
     routes, area = route(ground, parameters, progress)
-    notes = ground.notes + void_notes(ground, swallowed(ground, routes.direction, area))
-    small = resolution_notes(
-        np.fmax.reduce(area, axis=None), math.sqrt(grid.unit_area), "The largest basin"
-    )
+    notes = flow_notes(ground, routes.direction, area, np.fmax.reduce(area, axis=None))
     total = None
     if amounts is not None:
         total = routes.accumulate(amounts)[1:-1, 1:-1]
         total[np.isnan(grid.heights)] = np.nan
-    return FlowField(grid, parameters, routes, area[1:-1, 1:-1], (*notes, *small), total)
+    return FlowField(grid, parameters, routes, area[1:-1, 1:-1], notes, total)
 
 
-def _amounts(weights: Overlay, grid: Grid, notes: list[str]) -> Array:
+def bytes_per_cell(weights: Dem | None) -> int:
+    return BYTES_PER_CELL + _BYTES_FOR_WEIGHTS * (weights is not None)
+
+
+def tags_of(parameters: FlowParameters) -> dict[str, str]:
+    return {f"flow_{name}": str(value) for name, value in asdict(parameters).items()}
+
+
+def flow_notes(
+    ground: Ground, direction: Array, area: Array, largest: float, unit: float = 1
+) -> tuple[str, ...]:
+    """`area` is in `unit`s of m²."""
+    voids = void_notes(ground, swallowed(ground, direction, area, unit))
+    small = resolution_notes(largest, math.sqrt(ground.grid.unit_area), "The largest basin")
+    return *ground.notes, *voids, *small
+
+
+def with_weights(grid: Grid, weights: Dem | None) -> tuple[Grid, Overlay | None]:
+    if weights is None:
+        return grid, None
+    overlay = Overlay(weights, grid.shape, grid.transform, grid.crs)
+    return replace(grid, files=(*grid.files, *overlay.files)), overlay
+
+
+def weighted_areas(weights: Overlay, grid: Grid, notes: list[str]) -> Array:
     """Each cell's weight × m², framed; 0 where it has no weight."""
-    amounts = np.zeros(grid.z.shape)
-    amounts[1:-1, 1:-1] = weights.read_all()
-    amounts[np.isnan(grid.z)] = 0
-    lacking = np.count_nonzero(np.isnan(amounts))
+    lacking = 0
+
+    def block(top: int, left: int, z: Array) -> Array:
+        nonlocal lacking
+        rows = range(top, top + len(z))
+        values = weights.read_all(rows, range(left, left + z.shape[1]))
+        values = np.where(np.isnan(z), 0, values) * grid.cell_area[1:][rows, None]
+        lacking += int(np.count_nonzero(np.isnan(values)))
+        return np.nan_to_num(values, copy=False)
+
+    amounts = from_blocks(grid.z, block)
     if lacking == grid.cell_count:
         raise weights.missing_the_grid()
     notes += weights.notes
     if lacking:
         notes.append(f"{lacking:,} of {grid.cell_count:,} cells have no weight, and add nothing.")
-    amounts *= grid.cell_area[:, None]
-    return np.nan_to_num(amounts, copy=False)
+    return amounts

@@ -162,6 +162,7 @@ _TABLES = (
     StoredTable("direction_tile", "relief", "raster", internal=True),
     StoredTable("grid_row", "relief", internal=True),
     StoredTable("coast", "relief", internal=True),
+    StoredTable("sink", "relief", internal=True),
     StoredTable("entry", "relief", internal=True),
     StoredTable("pit_mouth", "relief", internal=True),
     StoredTable("fill_tile", "relief", "raster", internal=True),

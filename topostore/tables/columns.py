@@ -74,12 +74,22 @@ class Tiles:
     """What the store holds in place of NaN and of masked cells."""
     pixel_type: str | None = None
     """PostGIS's name, if the type of `values` does not tell it: 2BUI or 4BUI."""
+    block: tuple[int, int, int, int] | None = None
+    """If `values` is a block of the raster: its first row and column, and the raster's shape."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.block[2:] if self.block else self.values.shape
+
+    @property
+    def is_part(self) -> bool:
+        return self.shape != self.values.shape
 
     def __len__(self) -> int:
         return len(self.corners)
 
     def __iter__(self) -> Iterator[NDArray[Any]]:
-        for row, col in self.corners:
+        for row, col in self.corners - (self.block[:2] if self.block else 0):
             yield self.values[row : row + TILE_SIZE, col : col + TILE_SIZE]
 
     def to_numpy(self) -> NDArray[Any]:
@@ -90,14 +100,30 @@ Column = NDArray[Any] | Labels | Lists | Geometries | Tiles
 """A masked array's masked entries are NULL."""
 
 Table = dict[str, Column]
-TableStream = Iterator[tuple[str, Table]]
-"""Named tables, each given as soon as it is ready."""
+TableStream = Iterator[tuple[str, Any]]
+"""Named tables, each given as soon as it is ready: a `Table`, or an iterator of its parts."""
+
+
+def parts_of(table: Table | Iterator[Table]) -> Iterator[Table]:
+    return iter([table]) if isinstance(table, dict) else table
 
 
 def size_in_bytes(table: Table) -> int:
-    """What holding on to it costs, roughly. Tiles look into a grid, which is there anyway."""
+    """What holding on to it costs, roughly. The tiles of a whole grid are there anyway."""
     arrays = [c.coordinates if isinstance(c, Geometries) else c for c in table.values()]
+    arrays += [c.values for c in table.values() if isinstance(c, Tiles) and c.is_part]
     return sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
+
+
+def rows_of(table: Table, part: slice) -> Table:
+    """Of a table with no geometries or tiles."""
+
+    def sliced(column: Any) -> Column:
+        if isinstance(column, Lists):
+            return Lists(column.values, column.offsets[part.start : part.stop + 1])
+        return column[part]
+
+    return {name: sliced(column) for name, column in table.items()}
 
 
 def row_ids(count: int) -> NDArray[np.int32]:

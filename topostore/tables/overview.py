@@ -3,7 +3,7 @@
 Each coarse cell depends on one height tile alone, so the tiles may come in any batches.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from affine import Affine
 from numpy.typing import NDArray
 
-from topostore.tables.columns import TILE_SIZE, TableStream, Tiles
+from topostore.tables.columns import TILE_SIZE, Table, Tiles
 
 OVERVIEW_STEP = 8
 """A coarse cell's side, in the terrain's cells."""
@@ -56,30 +56,37 @@ def stacked(tiles: Sequence[NDArray[Any]]) -> NDArray[np.float32]:
     return stack
 
 
-def overview_patches(tiles: Tiles, origin: tuple[int, int] = (0, 0)) -> Patches:
-    """Of some height tiles, whose `values` begin at the terrain's row and column `origin`."""
+def needs_overview(shape: tuple[int, int]) -> bool:
+    return shape[0] * shape[1] >= LEAST_CELLS
+
+
+def overview_patches(tiles: Tiles) -> Patches:
     side, remaining = TILE_SIZE // OVERVIEW_STEP, iter(tiles)
     means = [np.empty((0, side, side), np.float32)]
     while batch := list(islice(remaining, _BATCH)):
         means.append(block_means(stacked(batch), OVERVIEW_STEP))
-    return Patches(tiles.corners + origin, np.concatenate(means))
+    return Patches(tiles.corners, np.concatenate(means))
 
 
-def overview_tables(
-    shape: tuple[int, int], transform: Affine, patches: Iterable[Patches]
-) -> TableStream:
-    """The table `overview_tile`, if a grid of this shape needs one."""
-    if shape[0] * shape[1] < LEAST_CELLS:
-        return
+def overview_parts(
+    shape: tuple[int, int], transform: Affine, patches: list[Patches]
+) -> Iterator[Table]:
+    """The table `overview_tile`, a row of its tiles at a time."""
     height, width = (-(-cells // OVERVIEW_STEP) for cells in shape)
-    values = np.full((height, width), np.nan, np.float32)
-    across, ids = -(-width // TILE_SIZE), set()
-    for corners, means in patches:
-        for (row, column), patch in zip((corners // OVERVIEW_STEP).tolist(), means, strict=True):
-            part = values[row : row + len(patch), column : column + len(patch)]
-            part[:] = patch[: part.shape[0], : part.shape[1]]
-            ids.add(row // TILE_SIZE * across + column // TILE_SIZE)
-    index = np.array(sorted(ids), np.int64)
-    corners = np.column_stack(np.divmod(index, across)) * TILE_SIZE
-    coarse = Tiles(values, corners, transform @ Affine.scale(OVERVIEW_STEP), _NODATA)
-    yield "overview_tile", {"id": index + 1, "rast": coarse}
+    corners, means = (np.concatenate(column) for column in zip(*patches, strict=True))
+    (down, row), (across, column) = (np.divmod(at // OVERVIEW_STEP, TILE_SIZE) for at in corners.T)
+    within, count = np.arange(means.shape[1]), -(-width // TILE_SIZE)
+    for strip in np.unique(down).tolist():
+        own, top = np.flatnonzero(down == strip), strip * TILE_SIZE
+        values = np.full((TILE_SIZE, count * TILE_SIZE), np.nan, np.float32)
+        rows, columns = row[own, None] + within, (across * TILE_SIZE + column)[own, None] + within
+        values[rows[:, :, None], columns[:, None]] = means[own]
+        places = np.unique(across[own])
+        tiles = Tiles(
+            values[: height - top, :width],
+            np.column_stack(np.broadcast_arrays(top, places * TILE_SIZE)),
+            transform @ Affine.scale(OVERVIEW_STEP),
+            _NODATA,
+            block=(top, 0, height, width),
+        )
+        yield {"id": strip * count + places + 1, "rast": tiles}

@@ -40,6 +40,18 @@ COMMENT ON COLUMN topo.coast.id IS 'That of their height tile.';
 COMMENT ON COLUMN topo.coast.rows IS 'Each cell''s row, from 0.';
 COMMENT ON COLUMN topo.coast.columns IS 'Each cell''s column, from 0.';
 
+CREATE TABLE topo.sink (
+    terrain_id integer NOT NULL,
+    id integer NOT NULL,
+    rows integer[] NOT NULL,
+    columns integer[] NOT NULL
+) PARTITION BY LIST (terrain_id);
+COMMENT ON TABLE topo.sink IS 'The pits that keep their water, by tile.';
+COMMENT ON COLUMN topo.sink.terrain_id IS 'Its terrain.';
+COMMENT ON COLUMN topo.sink.id IS 'That of their height tile.';
+COMMENT ON COLUMN topo.sink.rows IS 'Each cell''s row, from 0.';
+COMMENT ON COLUMN topo.sink.columns IS 'Each cell''s column, from 0.';
+
 CREATE TABLE topo.entry (
     terrain_id integer NOT NULL,
     id integer NOT NULL,

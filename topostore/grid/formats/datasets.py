@@ -170,6 +170,7 @@ def _tile(source: Source, dataset: DatasetReader, band: int) -> SourceRaster:
         dataset.units[band - 1] or dataset.tags(band).get("units"),
         tuple(notes),
         files=_files(dataset),
+        is_in_file=source.dataset is None and not source.address.startswith("/vsimem/"),
     )
     if dataset.driver == "netCDF":
         return with_conventions(by_axes(tile) if by_axes else tile, dataset, band, bool(by_axes))

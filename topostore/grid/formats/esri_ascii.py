@@ -66,6 +66,7 @@ def ascii_grid_tile(source: Source, start: str) -> SourceRaster:
         header.get("nodata"),
         header.get("multiplier", 1.0),
         files=sidecar_files(source),
+        is_in_file=True,
     )
     return _with_sidecars(tile, source)
 

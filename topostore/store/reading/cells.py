@@ -1,6 +1,6 @@
 """Stored positions as flat indices into a terrain's framed grid."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from affine import Affine
@@ -30,8 +30,10 @@ def stored_culvert_lines(connection: Connection, terrain: TerrainInfo) -> NDArra
     return np.array([line for (line,) in connection.execute(query, [terrain.id])], np.int64)
 
 
-def stored_coast(connection: Connection, terrain: TerrainInfo) -> NDArray[np.int64]:
-    query = "SELECT unnest(rows), unnest(columns) FROM topo.coast WHERE terrain_id = %s"
+def stored_cells(
+    connection: Connection, terrain: TerrainInfo, table: Literal["coast", "sink"]
+) -> NDArray[np.int64]:
+    query = f"SELECT unnest(rows), unnest(columns) FROM topo.{table} WHERE terrain_id = %s"
     cells = np.array(connection.execute(query, [terrain.id], binary=True).fetchall(), np.int64)
     return _flat(terrain, *cells.reshape(-1, 2).T)
 

@@ -1,6 +1,5 @@
 """A stored terrain's grid, read back from its tiles."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,13 +8,14 @@ from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from topostore.extraction.geometry import cell_centres
+from topostore.grid.again import StoredDem
 from topostore.grid.memory import check_size
 from topostore.grid.model import Grid, Guides, MappedLines
 from topostore.grid.outside import find_edge, outer_shore, with_closed_edge
+from topostore.grid.source_raster import SourceRaster, strips
 from topostore.store.reading.by_window import Window, row_sizes, whole, working_heights
 from topostore.store.reading.cells import (
-    stored_coast,
+    stored_cells,
     stored_culvert_lines,
     stored_culverts,
 )
@@ -29,10 +29,10 @@ def stored_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: fl
 
     Call it in the transaction that found `terrain`.
     """
-    grid = _grid(connection, terrain, bytes_per_cell, bridged=True)
+    grid = _grid(connection, terrain, bytes_per_cell)
     if terrain.options.get("edges") != "closed":
         return grid
-    return with_closed_edge(grid, stored_coast(connection, terrain))
+    return with_closed_edge(grid, stored_cells(connection, terrain, "coast"))
 
 
 def window_grid(reader: Reader, window: Window, beyond: NDArray[np.bool_] | None = None) -> Grid:
@@ -43,33 +43,48 @@ def window_grid(reader: Reader, window: Window, beyond: NDArray[np.bool_] | None
     return _around(reader, z, window)
 
 
-def measured_grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: float = 8) -> Grid:
-    """The DEM as it was read, with all that routing it again needs."""
-    grid = _grid(connection, terrain, bytes_per_cell, bridged=False)
-    if terrain.format > 1:
-        coast = stored_coast(connection, terrain)
-    elif "sea_level" in terrain.options and "clip" not in terrain.options:
-        coast = outer_shore(grid.missing)
-        note = "The sea was not recorded, so all nodata that is joined to the edge is taken as sea."
-        grid = replace(grid, notes=(note,))
-    else:
-        coast = np.empty(0, np.int64)
+def stored_dem(reader: Reader) -> StoredDem:
+    """The DEM as it was read, with all that routing it again needs. It lasts as `reader` does."""
+    connection, terrain = reader.connection, reader.terrain
+    transform, notes = Affine(*terrain.transform), []
+    coast, sinks = (stored_cells(connection, terrain, table) for table in ("coast", "sink"))
+    if terrain.format == 1 and "sea_level" in terrain.options and "clip" not in terrain.options:
+        coast = outer_shore(_grid(connection, terrain, 8).missing)
+        notes.append(
+            "The sea was not recorded, so all nodata that is joined to the edge is taken as sea."
+        )
+    if terrain.format == 1 and terrain.options.get("sinks"):
+        sinks = _unrecorded_sinks(connection, terrain)
 
     def places(cells: NDArray[Any]) -> NDArray[np.float64]:
-        return cell_centres(grid, cells.ravel()).reshape(*cells.shape, 2)
+        row, col = np.divmod(cells, terrain.width + 2)
+        return np.stack(transform @ (col - 0.5, row - 0.5), axis=-1)
 
+    def heights(*window: range) -> NDArray[Any]:
+        return read_window(connection, terrain, "height_tile", *window)
+
+    tile = SourceRaster(
+        terrain.name,
+        (terrain.height, terrain.width),
+        transform,
+        CRS(terrain.crs) if terrain.crs else None,
+        heights(range(0), range(0)).dtype,
+        lambda window: strips(heights(*(range(side.start, side.stop) for side in window))),
+        unit="m",
+        notes=tuple(notes),
+        files=tuple(terrain.options.get("files", ())),
+        is_settled=True,
+    )
     guides = Guides(
         terrain.options.get("edges", "open"),
         places(stored_culverts(connection, terrain)),
         stored_culvert_lines(connection, terrain),
-        coast=places(coast),
-        rivers=_lines(connection, terrain, "river"),
-        walls=_lines(connection, terrain, "wall"),
+        places(sinks),
+        places(coast),
+        _lines(connection, terrain, "river"),
+        _lines(connection, terrain, "wall"),
     )
-    grid = replace(grid, guides=guides)
-    if terrain.options.get("sinks"):
-        guides = guides._replace(sinks=places(_sinks(connection, terrain)))
-    return replace(grid, guides=guides)
+    return StoredDem(tile, guides, terrain.options["holes"])
 
 
 def _lines(
@@ -81,20 +96,17 @@ def _lines(
     return MappedLines(geometries, np.array([line for _, line in rows], np.int64))
 
 
-def _sinks(connection: Connection, terrain: TerrainInfo) -> NDArray[np.int64]:
+def _unrecorded_sinks(connection: Connection, terrain: TerrainInfo) -> NDArray[np.int64]:
     """The cells that drain nowhere, although water cannot leave the data there."""
     edge = stored_grid(connection, terrain).edge
     is_end = np.ma.filled(_framed(connection, terrain, "direction_tile") == 0, False)
     return np.flatnonzero(is_end > edge)
 
 
-def _grid(
-    connection: Connection, terrain: TerrainInfo, bytes_per_cell: float, *, bridged: bool
-) -> Grid:
+def _grid(connection: Connection, terrain: TerrainInfo, bytes_per_cell: float) -> Grid:
     check_size(terrain.name, (terrain.height, terrain.width), bytes_per_cell)
     z = _framed(connection, terrain, "height_tile")
-    if bridged:
-        _framed(connection, terrain, "bridge_tile", onto=z)
+    _framed(connection, terrain, "bridge_tile", onto=z)
     reader = Reader(connection, terrain)
     return _around(reader, z, whole(reader))
 

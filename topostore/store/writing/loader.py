@@ -6,7 +6,6 @@ from dataclasses import replace as changed
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 from psycopg.sql import SQL, Identifier, Placeholder
 from psycopg.types.json import Jsonb
 from sqlalchemy import Engine
@@ -14,6 +13,8 @@ from sqlalchemy import Engine
 from topostore.errors import ConflictError
 from topostore.extraction.geometry import outline
 from topostore.extraction.pipeline import Extraction
+from topostore.grid.nodata import extremes
+from topostore.kernels.passes import is_chunked
 from topostore.progress import Progress, counting, silent
 from topostore.spelling import spelled
 from topostore.store import locks
@@ -80,7 +81,8 @@ def store_terrain(
             (terrain_id,) = next(connection.execute(sequence))
             staged = Staging(connection, parents, terrain_id, srid, second)
             counted = counting(progress, _stages(extraction))
-            with staged.writing(extraction.tables(counted), cells):
+            in_memory = 0 if is_chunked(extraction.grid) else cells
+            with staged.writing(extraction.tables(counted), in_memory):
                 counted("storing and indexing")
                 row = _terrain_row(extraction) | {"id": terrain_id, "name": name, "srid": srid}
             options = options | {"holes": extraction.grid.holes}  # A Grid may come ready read.
@@ -162,6 +164,7 @@ def _stored(connection: Connection, name: str) -> TerrainInfo | None:
 
 def _terrain_row(extraction: Extraction) -> dict[str, Any]:
     grid = extraction.grid
+    lowest, highest = extremes(grid.z)
     return {
         "min_area": float(extraction.min_area),
         "area": grid.area,
@@ -170,8 +173,8 @@ def _terrain_row(extraction: Extraction) -> dict[str, Any]:
         "width": grid.shape[1],
         "cell_width": grid.unit_size[0],
         "cell_height": grid.unit_size[1],
-        "min_z": float(np.fmin.reduce(grid.z, axis=None)),
-        "max_z": float(np.fmax.reduce(grid.z, axis=None)),
+        "min_z": lowest,
+        "max_z": highest,
         "transform": [float(term) for term in tuple(grid.transform)[:6]],
         "crs": grid.crs and grid.crs.to_wkt(),
         "layers": list(extraction.options.layers),

@@ -58,10 +58,13 @@ def read_parents(connection: Connection) -> dict[str, Parent]:
 def fill_partition(
     connection: Connection, schema: str, parent: Parent, table: Table, terrain_id: int, srid: int
 ) -> None:
-    """The transaction that makes a table may freeze its rows, and need not log them."""
-    target = Identifier(schema, parent.name)
     connection.execute(SQL("; ").join(_definition(schema, parent, table, terrain_id, srid)))
+    add_rows(connection, schema, parent, table, srid)
 
+
+def add_rows(connection: Connection, schema: str, parent: Parent, table: Table, srid: int) -> None:
+    """The transaction that made a table may freeze its rows, and need not log them."""
+    target = Identifier(schema, parent.name)
     types = {column.name: column.type for column in parent.columns}
     if "rast" in table:
         insert_tiles(connection, target, table, types, srid)

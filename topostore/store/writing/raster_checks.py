@@ -15,7 +15,7 @@ _SLACK = 1e-6  # cells: a tile's far corner is rounded otherwise than the grid's
 
 def raster_checks(tiles: Tiles, srid: int, is_alone: bool) -> dict[str, Composed]:
     """Unless the raster `is_alone` in its table, others may differ in pixel type and nodata."""
-    t, (height, width) = tiles.transform, [cells + _SLACK for cells in tiles.values.shape]
+    t, (height, width) = tiles.transform, [cells + _SLACK for cells in tiles.shape]
     corners = shapely.MultiPoint([t @ (col, row) for col in (0, width) for row in (0, height)])
     extent = shapely.to_wkb(shapely.set_srid(corners.envelope, srid), hex=True, include_srid=True)
     checks = {

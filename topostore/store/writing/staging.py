@@ -10,15 +10,16 @@ from psycopg.sql import SQL, Identifier
 from topostore.store import locks
 from topostore.store.terrains import Connection
 from topostore.store.writing import swap
-from topostore.store.writing.partitions import Parent, fill_partition, index_partition
+from topostore.store.writing.partitions import Parent, add_rows, fill_partition, index_partition
 from topostore.store.writing.second_writer import SCHEMA_SUFFIX
-from topostore.tables.columns import Table, TableStream, size_in_bytes
+from topostore.tables.columns import Table, TableStream, parts_of, size_in_bytes
 
 _Steps = dict[Future[None], int]
 """Work for the server, with the bytes that each step holds on to."""
 
 # How far extraction may run ahead of the server, not counting the newest table.
 _WAITING_BYTES, _WAITING_BYTES_PER_CELL = 16 << 20, 4
+_WAITING_PARTS_BYTES = 96 << 20
 _SETTINGS = {
     "default_statistics_target": "20",
     "max_parallel_maintenance_workers": "0",
@@ -43,14 +44,19 @@ class _Writer:
                 connection.execute(_SET, setting[::-1])
         connection.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)))
 
-    def submit(self, parent: Parent, table: Table, terrain_id: int, srid: int) -> _Steps:
-        """Indexing holds no bytes, so it never delays extraction."""
+    def fill(self, parent: Parent, part: Table, terrain_id: int, srid: int) -> _Steps:
         place = self.connection, self.schema, parent
-        filling = self.thread.submit(fill_partition, *place, table, terrain_id, srid)
-        indexing = self.thread.submit(index_partition, *place)
+        if parent.name in self.tables:
+            return {self.thread.submit(add_rows, *place, part, srid): size_in_bytes(part)}
         self.tables.append(parent.name)
-        self._rows[indexing] = len(table["id"])
-        return {filling: size_in_bytes(table), indexing: 0}
+        filling = self.thread.submit(fill_partition, *place, part, terrain_id, srid)
+        return {filling: size_in_bytes(part)}
+
+    def index(self, parent: Parent, rows: int) -> _Steps:
+        """Indexing holds no bytes, so it never delays extraction."""
+        indexing = self.thread.submit(index_partition, self.connection, self.schema, parent)
+        self._rows[indexing] = rows
+        return {indexing: 0}
 
     def backlog(self) -> int:
         return sum(rows for step, rows in self._rows.items() if not step.done())
@@ -86,20 +92,27 @@ class Staging:
 
     @contextmanager
     def writing(self, tables: TableStream, cells: int = 0) -> Iterator[None]:
-        """The server takes each table while the next is made, and the last during the block."""
+        """The server takes each table while the next is made, and the last during the block.
+
+        `cells` is the size of the grid, if that is in memory.
+        """
         pending: _Steps = {}
-        room = _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells
+        room = _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells if cells else _WAITING_PARTS_BYTES
         try:
             for name, table in tables:
-                self.row_counts[name] = len(table["id"])
                 # A second server process takes a core from extraction. That pays only for a table
                 # so large that extraction would stop while it waited.
-                writers = self._writers if size_in_bytes(table) > room else self._writers[:1]
-                writer = min(writers, key=_Writer.backlog)
-                newest = writer.submit(self.parents[name], table, self.terrain_id, self.srid)
+                is_large = not isinstance(table, dict) or size_in_bytes(table) > room
+                writer = min(self._writers if is_large else self._writers[:1], key=_Writer.backlog)
+                parent, parts, self.row_counts[name] = self.parents[name], parts_of(table), 0
                 del table
-                _wait_for_room(pending, room)
-                pending |= newest
+                for part in parts:
+                    self.row_counts[name] += len(part["id"])
+                    newest = writer.fill(parent, part, self.terrain_id, self.srid)
+                    del part
+                    _wait_for_room(pending, room)
+                    pending |= newest
+                pending |= writer.index(parent, self.row_counts[name])
             yield
             for step in pending:
                 step.result()
