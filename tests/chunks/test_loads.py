@@ -5,6 +5,7 @@ import subprocess
 from contextlib import ExitStack
 from functools import partial
 
+import geopandas
 import numpy as np
 import pytest
 import rasterio
@@ -16,6 +17,7 @@ from tests.chunks.clusters import namespaces, scheduler, workers
 from tests.chunks.in_process import LAYERS
 from tests.commands import command
 from tests.contents import everything, rows_by_table
+from tests.databases import execute
 from tests.grid.rasters import save
 from tests.landscapes import UTM, placed, random_heights
 from topostore import InputError, LimitError, ServerError
@@ -25,6 +27,8 @@ from topostore.store.writing import partitions
 
 HEIGHTS = random_heights(11, (100, 150)).astype(np.float32)
 PLACE = placed(100)
+FIRST_OUTLET = """SELECT ST_X(ST_EndPoint(geom)), ST_Y(ST_EndPoint(geom)) FROM topo.thalweg
+                  WHERE terrain_id = {} AND id = 1"""
 SINK = shapely.Point(PLACE @ (70.5, 64.5))
 CULVERT = shapely.LineString([PLACE @ (60, 60), PLACE @ (68, 68)])
 GUIDES = {"sinks": SINK, "culverts": CULVERT, "min_area": 2000}
@@ -103,14 +107,15 @@ def test_a_reload_stays_in_chunks_and_keeps_what_steers(store, dem, whole, clust
 
 def test_a_window_of_the_terrain_has_a_surface_network(store, dem, chunked, database_url, tmp_path):
     window = shapely.box(*PLACE @ (10, 50), *PLACE @ (50, 10))
-    (file := tmp_path / "window.wkt").write_text(window.wkt)
+    file = tmp_path / "window.gpkg"
+    geopandas.GeoSeries([window], crs=UTM).to_file(file)
     done = command("load", chunked.name, "--clip", file, "--name", "window", "--url", database_url)
     assert done.status == 0, done.err
     expected = store.load(dem, "window_of_file", clip=window)
     assert rows_by_table(store.terrain("window"))["dale"] == rows_by_table(expected)["dale"]
 
 
-def test_a_box_of_more_cells_than_an_integer_counts(store, dem, cluster, tmp_path):
+def test_a_box_of_more_cells_than_an_integer_counts(store, dem, cluster, database_url, tmp_path):
     """Two copies, 64,000 cells apart each way."""
     corner = PLACE @ Affine.translation(64_000, 64_000)
     far = save(tmp_path / "far.tif", HEIGHTS, corner, UTM)
@@ -118,8 +123,12 @@ def test_a_box_of_more_cells_than_an_integer_counts(store, dem, cluster, tmp_pat
     both = store.load([dem, far], "two", flow="d8", chunk_size=256, client=cluster[0], min_area=1e4)
     assert both.height * both.width > 2**31 and is_sound(both)
     assert both.row_counts["depression"] == 2 * one.row_counts["depression"]
-    near, away = (both.basin_at(place @ (40.5, 30.5), snap_radius=200) for place in (PLACE, corner))
-    assert near.area == away.area > 1e4
+    outlet = execute(database_url, FIRST_OUTLET.format(one.info.id))[0]
+    cell = ~PLACE @ outlet
+    near, away = (both.basin_at(place @ cell) for place in (PLACE, corner))
+    assert near.area == away.area == pytest.approx(away.geom.area) and near.area > 1e4
+    stats = [both.basin_stats(place @ cell) for place in (PLACE, corner)]
+    assert stats[0].mean_z == stats[1].mean_z
 
 
 @pytest.mark.parametrize("weighted", [False, True])
