@@ -128,7 +128,7 @@ def test_a_box_of_more_cells_than_an_integer_counts(store, dem, cluster, databas
     near, away = (both.basin_at(place @ cell) for place in (PLACE, corner))
     assert near.area == away.area == pytest.approx(away.geom.area) and near.area > 1e4
     stats = [both.basin_stats(place @ cell) for place in (PLACE, corner)]
-    assert stats[0].mean_z == stats[1].mean_z
+    assert stats[0].z_mean == stats[1].z_mean
 
 
 @pytest.mark.parametrize("weighted", [False, True])
