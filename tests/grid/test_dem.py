@@ -89,21 +89,17 @@ def test_a_warp_without_nodata_has_no_collar_of_zeros(tmp_path):
         assert_same(as_grid(warped), expected, wider["transform"])
 
 
-def test_a_terrain_takes_reading_options():
-    class Terrain:
-        def grid(self):
-            return held
-
+def test_a_terrain_takes_reading_options(store):
     z = np.where(HOLE, -9999, HEIGHTS)
-    options = ReadOptions(nodata=np.nan, z_unit="m", holes="barrier")
-    held = grid_from_array(z, PLACE, "EPSG:2229", options)  # a map in feet
-    assert as_grid(Terrain()) is held
-    part = as_grid(Terrain(), options=ReadOptions(clip=CORNER))
+    options = {"nodata": np.nan, "z_unit": "m", "holes": "barrier", "layers": "thalwegs"}
+    terrain = store.load(z, "in_feet", transform=PLACE, crs="EPSG:2229", **options)
+    assert_same(as_grid(terrain), z)
+    part = as_grid(terrain, options=ReadOptions(clip=CORNER))
     assert_same(part, z[:3, :4])
     assert part.holes == "barrier" and said(part, "is kept")
-    assert as_grid(Terrain(), options=ReadOptions(sea_level=0)).cell_count == 47
+    assert as_grid(terrain, options=ReadOptions(sea_level=0)).cell_count == 47
     with pytest.raises(InputError, match="Give a name"):
-        default_name(Terrain())
+        default_name(terrain)
 
 
 @pytest.mark.parametrize(
