@@ -165,17 +165,15 @@ def _join(z: Field, kept: Pieces) -> _Forest:
     face, side, node = joined(gates for _, gates in reports.values())
     pairs = facing(Gates(face, side), z.shape[1])
     all_nodes = _Nodes(*joined(nodes for nodes, _ in reports.values()))
-    gates, group = (
-        Gates(face[pairs.ravel()], side[pairs.ravel()]),
-        components(*node[pairs.T], count),
-    )
+    gates = Gates(face[pairs.ravel()], side[pairs.ravel()])
+    group = components(node[pairs[:, 0]], node[pairs[:, 1]], count)
     return _Forest(all_nodes, spans, gates, node[pairs.ravel()].astype(np.int64), group)
 
 
 def _ring_cuts(z: Any, kept: Pieces, forest: _Forest) -> Gates:
     """Of the rings that cross seams. Only the faces along those are fetched."""
     ends, count = forest.node.reshape(-1, 2), len(forest.group)
-    spanning = kruskal(*ends.T, count).edge.astype(np.int64)
+    spanning = kruskal(ends[:, 0], ends[:, 1], count).edge.astype(np.int64)
     closing = np.delete(np.arange(len(ends)), spanning)
     if not len(closing):
         return _NO_GATES
@@ -295,7 +293,8 @@ def _dispersal_borders(faces: Any, tops: Array, exits: Array) -> Borders:
         joined(own[at] for own in reports.values()) for at in (1, 2, 3)
     )
     del reports
-    group = components(*node[facing(Gates(face, side), split.shape[1]).T], count)
+    near, far = node[facing(Gates(face, side), split.shape[1]).T]
+    group = components(near, far, count)
     label = np.full(group.max(initial=0) + 1, NONE, np.int32)
     label[group[link_node]] = link
     known = split.shared(rim // 2, rim % 2, label[group[rim_node]], with_halo=True)

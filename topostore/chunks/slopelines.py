@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from topostore.chunks.chunk import HALO, Chunk
-from topostore.chunks.field import Field, PerChunk, by_rows, fetch, items, joined
+from topostore.chunks.field import Field, PerChunk, Pieces, by_rows, fetch, items, joined
 from topostore.extraction.drainage import (
     NO_CULVERTS,
     enter_culverts,
@@ -55,7 +55,8 @@ def _drain_flats(grid: Any, method: FlowMethod, inlets: Array) -> tuple[Field, F
     z: Field = grid.z
     ground = z, grid.edge, by_rows(grid.dx, grid.dy), method, z.shared(inlets, with_halo=True)
     known = z.shared(inlets[:0], np.empty((0, 2), np.int32))
-    kept, stale, pits = {}, list(z.chunks), None
+    stale, pits = list(z.chunks), None
+    kept: Pieces = {}
     seams: dict[Chunk, _Seam] = {}
     while stale:
         kept |= (again := z.keep(_descend, *ground, known, only=stale))
@@ -97,7 +98,7 @@ def _descend(
 
     cells, distances = (column[direction.take(known[0]) == PIT] for column in known)
     flats = measure_flats(z, direction, Beyond(is_own, cells, *distances.T))
-    descend(candidates, direction, flats, int(chunk.to_grid(np.int64(0))), chunk.grid_shape[1])
+    descend(candidates, direction, flats, int(chunk.to_grid(np.array(0))), chunk.grid_shape[1])
     is_at_seam = np.zeros(z.size, bool)
     is_at_seam[halo] = is_at_seam[near[is_joined]] = True
     cells, middles = (column[is_at_seam[flats.cells]] for column in (flats.cells, flats.middles))

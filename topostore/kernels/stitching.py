@@ -19,7 +19,7 @@ def stitch(pieces: Borders) -> Borders:
     """
     row, col, offsets = pieces.row, pieces.col, pieces.offsets
     at = np.column_stack((offsets[:-1], offsets[1:] - 1)).ravel()
-    beside = at + np.tile(np.int8([1, -1]), len(offsets) - 1)
+    beside = at + np.tile(np.array([1, -1], np.int8), len(offsets) - 1)
     way = _WAY[np.sign(row[beside] - row[at]), np.sign(col[beside] - col[at])]
     del beside
     key, order = sorted_with_order(

@@ -129,7 +129,7 @@ def flow(
     measured, overlay = with_weights(measured, weights)
     ground = prepare_ground(measured, edges, *others)
     grid = ground.grid
-    amounts = overlay and weighted_areas(overlay, grid, ground.notes)
+    amounts = weighted_areas(overlay, grid, ground.notes) if overlay else None
     routes, area = route(ground, parameters, progress)
     notes = flow_notes(ground, routes.direction, area, np.fmax.reduce(area, axis=None))
     total = None

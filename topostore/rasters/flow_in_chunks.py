@@ -50,7 +50,7 @@ def write_in_chunks(
     measured, overlay = with_weights(measured, weights)
     ground = prepare_ground(measured, edges, **guides)
     grid = ground.grid
-    amounts = overlay and weighted_areas(overlay, grid, ground.notes)
+    amounts = weighted_areas(overlay, grid, ground.notes) if overlay else None
     flow = ground.drain("d8" if parameters.weight == 0 else "d8-ltd", progress).flow
     progress("drainage area")
     area = accumulate(flow, grid.weight)

@@ -58,7 +58,8 @@ def stored_dem(reader: Reader) -> StoredDem:
 
     def places(cells: NDArray[Any]) -> NDArray[np.float64]:
         row, col = np.divmod(cells, terrain.width + 2)
-        return np.stack(transform @ (col - 0.5, row - 0.5), axis=-1)
+        centres: Any = col - 0.5, row - 0.5
+        return np.stack(transform @ centres, axis=-1)
 
     def heights(*window: range) -> NDArray[Any]:
         return read_window(connection, terrain, "height_tile", *window)
