@@ -14,7 +14,7 @@ from rasterio.vrt import WarpedVRT
 
 from tests.grid.rasters import HEIGHTS, HOLE, PLACE, UTM, WITH_HOLE, assert_same, said, save
 from topostore.errors import InputError
-from topostore.grid import ReadOptions, grid_from_array, read_grid
+from topostore.grid import ReadOptions, read_grid
 from topostore.grid.dem import as_grid, default_name
 
 X, Y = 500_005 + 10.0 * np.arange(8), 4_000_055 - 10.0 * np.arange(6)
