@@ -15,7 +15,7 @@ CREATE OR REPLACE FUNCTION topo._thalweg_reaches(
     terrain_id integer, threshold double precision, first integer DEFAULT 1, last integer DEFAULT 2147483647,
     OUT firsts integer[], OUT tops integer[], OUT parent_ranks integer[], OUT strahlers integer[],
     OUT hortons integer[], OUT heads integer[])
-LANGUAGE plpgsql STABLE STRICT AS $$
+LANGUAGE plpgsql STABLE AS $$
 #variable_conflict use_column
 DECLARE
     ids integer[];

@@ -33,14 +33,16 @@ class Place(NamedTuple):
         """Whether its water passes `other`, a place on the same terrain."""
         return other.position <= self.position < other.upstream_end
 
-    __repr__ = record
+    def __repr__(self) -> str:
+        return record(self)
 
 
 class StreamPath(NamedTuple):
     length: float
     geom: LineString
 
-    __repr__ = record
+    def __repr__(self) -> str:
+        return record(self)
 
 
 class ShapeBasin(NamedTuple):
@@ -49,7 +51,8 @@ class ShapeBasin(NamedTuple):
     """Whether ground beyond the data may drain into it; None until an older terrain's reload."""
     geom: MultiPolygon
 
-    __repr__ = record
+    def __repr__(self) -> str:
+        return record(self)
 
 
 class PlaceQueries(TerrainBase):
@@ -175,10 +178,14 @@ class PlaceQueries(TerrainBase):
 def _is_open(given: Any) -> bool:
     """Whether it is one list of pairs, or several, that does not end where it began."""
     while isinstance(given, list | tuple | np.ndarray) and np.iterable(given) and len(given):
-        if all(np.iterable(pair) and len(pair) and np.isscalar(pair[0]) for pair in given):
+        if all(_is_pair(part) for part in given):
             return not np.array_equal(given[0], given[-1])
         given = given[0]
     return False
+
+
+def _is_pair(given: Any) -> bool:
+    return np.iterable(given) and np.isscalar(next(iter(given), None))
 
 
 def _as_areas(given: Any) -> list[float | None] | None:
