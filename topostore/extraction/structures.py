@@ -133,7 +133,7 @@ def place_sinks(grid: Grid, sinks: VectorLike | None, notes: list[str]) -> Sinks
 def culvert_notes(flow: Flow, culverts: Culverts) -> list[str]:
     is_idle = ~_carrying(flow, culverts.cells).any(axis=1)
     what = "Culverts that carry no flow, since the water has a lower way"
-    return listed(what, is_idle, culverts.lines)
+    return listed(what, np.asarray(is_idle), culverts.lines)
 
 
 def sink_notes(grid: Grid, drainage: Drainage, sinks: Sinks) -> list[str]:
