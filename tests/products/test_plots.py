@@ -195,6 +195,7 @@ def test_the_lakes_are_the_bluespots(few, load, monkeypatch):
     assert patch_area(found(drawn(terrain, min_lake_area=400), "lakes")[0]) == sum(
         shapely.area(spots)
     )
+    monkeypatch.setattr(shores, "_FEW_CELLS", few)
     beyond_dam = 501_040, 5_000_700, 501_200, 5_000_900
     [lakes] = found(drawn(terrain, min_lake_area=1e5, bounds=beyond_dam), "lakes")
     assert lakes.get_path().contains_point((501_045, 5_000_795))

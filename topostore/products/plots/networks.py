@@ -38,7 +38,11 @@ def draw_network(
     """Draw the points whose area reaches `threshold`, `scale` times as thick. Returns a legend."""
     table = CATALOGUE[pen.table]
     lines, colour = measured_lines(reader, table, threshold, window.bounds), table.plot_colour
-    vertices, line = shapely.get_coordinates(lines, include_m=True, return_index=True)
+    if not len(lines):
+        return []
+    vertices, line = shapely.get_coordinates(lines[::-1], include_m=True, return_index=True)
+    vertices[:, :2] = _smoothed(vertices[:, :2], line)
+    vertices, line = _chained(vertices, line)
     area = vertices[:, 2]
     starts = np.flatnonzero((line[:-1] == line[1:]) & (area[:-1] >= threshold))
     if not len(starts):
@@ -51,7 +55,7 @@ def draw_network(
         points = pen.thinnest + part * (pen.thickest - pen.thinnest)
         return scale * _WIDTH_STEP * np.round(points / _WIDTH_STEP)
 
-    pieces, widths = _pieces(_smoothed(vertices[:, :2], line), starts, width(area[starts]))
+    pieces, widths = _pieces(vertices[:, :2], starts, width(area[starts]))
     look = {"colors": colour, "capstyle": "round", "joinstyle": "round"}
     drawn = LineCollection(pieces, linewidths=widths, zorder=pen.zorder, **look)
     drawn.set_gid(f"{pen.table}s")
@@ -69,6 +73,14 @@ def _smoothed(xy: Array, line: Array) -> Array:
     for _ in range(2):
         xy[inner] = (xy[inner - 1] + 2 * xy[inner] + xy[inner + 1]) / 4
     return xy
+
+
+def _chained(vertices: Array, line: Array) -> tuple[Array, Array]:
+    """Join each line to the next if that starts at its end, as a main stem's do by falling id."""
+    is_last = np.diff(line, append=-1) != 0
+    goes_on = is_last & np.append((vertices[:-1, :2] == vertices[1:, :2]).all(axis=1), False)
+    is_end = is_last & ~goes_on
+    return vertices[~goes_on], (np.cumsum(is_end) - is_end)[~goes_on]
 
 
 def _pieces(xy: Array, starts: Array, widths: Array) -> tuple[list[Array], Array]:

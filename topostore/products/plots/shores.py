@@ -1,6 +1,7 @@
 """The shores of full depressions. A few are followed tile by tile, and many traced on the grid."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,6 +9,7 @@ import shapely
 from affine import Affine
 
 from topostore.products.plots.frame import Window
+from topostore.store.reading import by_window
 from topostore.store.reading.by_window import Array, culvert_ends, height_tiles
 from topostore.store.reading.cells import centred_cells, stored_culverts
 from topostore.store.reading.queries import Reader
@@ -15,7 +17,7 @@ from topostore.tables.columns import TILE_SIZE
 from topostore.tables.rows import Rows
 
 BYTES_PER_CELL = 20
-_FEW_LAKES = 300  # They take less time than to load the kernels.
+_FEW_LAKES, _FEW_CELLS = 300, 1_000_000  # They take less time than to load the kernels.
 _CELLS_PER_LAKE = 30_000  # of the grid, which take as long
 _MOST_CELLS_ACROSS = 8192  # of a lake that is drawn; no picture shows more
 
@@ -24,6 +26,7 @@ Tile = tuple[int, int]
 
 def shores(reader: Reader, depressions: Rows, window: Window) -> Array:
     """Their polygons, of which those far outside the window may be missing."""
+    depressions = _near(reader, depressions, window)
     terrain, levels = reader.terrain, depressions["spill_z"]
     pits = centred_cells(terrain, depressions["x"], depressions["y"])
     if len(pits) > max(_FEW_LAKES, terrain.height * terrain.width / _CELLS_PER_LAKE):
@@ -36,6 +39,22 @@ def shores(reader: Reader, depressions: Rows, window: Window) -> Array:
     seeds = np.subtract(np.divmod(pits, terrain.width + 2), 1).T.tolist()
     lakes = (_wet_tiles(reader, *pit, z, ends) for pit, z in zip(seeds, levels, strict=True))
     return np.array([_outline(wet, window, place) for wet in lakes], object)
+
+
+def _near(reader: Reader, depressions: Rows, window: Window) -> Rows:
+    """Those to which a cell of the window drains, if it is quicker to ask than to follow all."""
+    box = by_window.Window(*(range(p.start, p.stop) for p in (window.rows, window.columns)))
+    enough = max(_FEW_CELLS, len(box.rows) * len(box.columns))
+    if depressions["cell_count"].sum() <= enough or "pit_mouth" not in reader.terrain.row_counts:
+        return depressions
+    from topostore.products.grids.cuts import Cut
+    from topostore.products.grids.kinds import Makers
+
+    makers = Makers(reader, replace(Cut.of(reader, None), box=box))
+    owners, is_near = makers.pit_basin(outermost=True), np.zeros(len(depressions), bool)
+    for number in makers.asked:
+        is_near |= np.isin(depressions["id"], np.unique(owners(number)))
+    return depressions[is_near]
 
 
 def _traced_on_grid(reader: Reader, pits: Array, levels: Array) -> Array:

@@ -49,7 +49,7 @@ def overflows(reader: Reader) -> Rows:
 
 def outermost_pits(reader: Reader, min_area: float, bounds: Sequence[float]) -> Rows:
     """Those whose lake has enough cells to reach a window, by steps or by culverts."""
-    query = """SELECT ST_X(geom) AS x, ST_Y(geom) AS y, spill_z FROM topo.depression
+    query = """SELECT id, ST_X(geom) AS x, ST_Y(geom) AS y, spill_z, cell_count FROM topo.depression
                WHERE terrain_id = %(id)s AND parent_id IS NULL AND area >= %(least)s AND depth > 0
                  AND ST_Expand(geom, cell_count * %(step)s + (
                          SELECT coalesce(sum(ST_Length(geom)), 0) FROM topo.culvert
