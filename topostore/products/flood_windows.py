@@ -68,8 +68,8 @@ def ground_of_lakes(
         check_size("That part, with its lakes,", window.shape, BYTES_PER_CELL, SMALLER_CLIP)
         grid, framed = window_grid(reader, window), window.grown(1)
         is_inside = np.array([window.holds(*end) for end in ends])
-        cells = np.array([framed.index(*end) for end in ends])
-        culverts, pits = cells[:, is_inside.all(axis=0)].T, framed.index(row, column)
+        cells = np.array([framed.flat(*end) for end in ends])
+        culverts, pits = cells[:, is_inside.all(axis=0)].T, framed.flat(row, column)
         full = np.full(len(pits), np.inf)
         labels, _, _ = spread_lakes(grid.z, grid.cell_area, culverts, pits, spill_z, full)
         is_cut = labels.take(cells[is_inside & ~is_inside[::-1]]).max(initial=NONE) != NONE

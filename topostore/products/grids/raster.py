@@ -125,7 +125,8 @@ class Raster:
             cells = cells_of(number)[part.within(window)]
             is_missing = np.ma.filled(cells != cells, True) | cut.beyond(part)
             stored = np.where(is_missing, nodata, np.ma.getdata(cells)).astype(self.dtype)
-            yield Block(*(side.start for side in part.within(cut.box)), stored)
+            rows, columns = part.within(cut.box)
+            yield Block(rows.start, columns.start, stored)
 
 
 def _checked(reader: Reader, name: str, min_area: float | None, notes: list[str]) -> Kind:

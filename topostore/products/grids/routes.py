@@ -172,13 +172,13 @@ class Routes:
         sources, targets = steps[:2], steps[2:]
         starts_here, ends_here = window.holds(*sources), window.holds(*targets)
         moves = starts_here & (sources != targets).any(axis=0)
-        below[window.index(*sources[:, moves])] = np.where(
-            ends_here[moves], window.index(*targets[:, moves]), NONE
+        below[window.flat(*sources[:, moves])] = np.where(
+            ends_here[moves], window.flat(*targets[:, moves]), NONE
         )
 
         def crossings(chosen: Array, inside: Array) -> Crossings:
             keys = steps[::2, chosen] * terrain.width + steps[1::2, chosen]
-            return Crossings(*keys, window.index(*inside[:, chosen]))
+            return Crossings(keys[0], keys[1], window.flat(*inside[:, chosen]))
 
         entering = crossings(ends_here > starts_here, targets)
         leaving = crossings(starts_here > ends_here, sources)

@@ -105,7 +105,7 @@ def draw_frame(axes: Axes, crs: CRS | None, window: Window, inches: tuple[float,
         else:
             axis.set_major_formatter(FuncFormatter(lambda at, _: f"{at:,.12g}"))
             axis.set_label_text(f"{name} ({_UNIT_SYMBOLS.get(unit, unit)})" if unit else name)
-    if len(ticks := axes.get_yticks()) > 3 and ticks[0] == south:  # Its label would cross x's.
+    if len(ticks := axes.get_yticks()) > 2 and ticks[0] == south:  # Its label would cross x's.
         axes.yaxis.get_major_locator().set_params(prune="lower")  # type: ignore[call-arg]
     axes.tick_params("y", labelrotation=90)
     for label in axes.get_yticklabels():

@@ -37,7 +37,7 @@ def shores(reader: Reader, depressions: Rows, window: Window) -> Array:
     ends = culvert_ends(reader, flowing=False)
     ends, place = np.hstack((ends, ends[[2, 3, 0, 1]])), Affine(*terrain.transform)
     seeds = np.subtract(np.divmod(pits, terrain.width + 2), 1).T.tolist()
-    lakes = (_wet_tiles(reader, *pit, z, ends) for pit, z in zip(seeds, levels, strict=True))
+    lakes = (_wet_tiles(reader, r, c, z, ends) for (r, c), z in zip(seeds, levels, strict=True))
     return np.array([_outline(wet, window, place) for wet in lakes], object)
 
 

@@ -67,14 +67,14 @@ class Window(NamedTuple):
         is_in_rows = (row >= down.start) & (row < down.stop)
         return is_in_rows & (column >= across.start) & (column < across.stop)
 
-    def index(self, row: Array, column: Array) -> Array:
+    def flat(self, row: Array, column: Array) -> Array:
         """The flat index of cells that it holds."""
         return (row - self.rows.start) * len(self.columns) + column - self.columns.start
 
     def marked(self, row: Array, column: Array, values: Array | float) -> Array:
         """Its cells, with the values of those given, and NaN elsewhere."""
         marks, is_own = np.full(self.shape, np.nan), self.holds(row, column)
-        marks.flat[self.index(row, column)[is_own]] = np.broadcast_to(values, row.shape)[is_own]
+        marks.flat[self.flat(row, column)[is_own]] = np.broadcast_to(values, row.shape)[is_own]
         return marks
 
     def placed(self, transform: Affine) -> Affine:
