@@ -41,6 +41,7 @@ class Mesh(MeshLayout):
     _terrain: TerrainInfo | None = field(default=None, compare=False)
     _clipped_cells: int | None = None
     """How many cells it covers, if those are not all the terrain's."""
+    _clip_notes: tuple[str, ...] = ()
 
     @property
     def options(self) -> dict[str, float]:
@@ -56,7 +57,7 @@ class Mesh(MeshLayout):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = []
+        notes = list(self._clip_notes)
         if (self.breaklines.kind == "outline").all():
             notes.append("No thalweg or ridge is a breakline. Try lower thresholds or --spacing.")
         if self.followed < ENOUGH:

@@ -107,6 +107,7 @@ def build_mesh(
         _inputs=[*StoredInputs(engine), *cut.files] if cut.files else StoredInputs(engine),
         _terrain=info,
         _clipped_cells=None if clip is None else grid.cell_count,
+        _clip_notes=cut.notes,
     )
 
 
