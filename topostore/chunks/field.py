@@ -23,6 +23,10 @@ class PerChunk:
         self.part = part
 
 
+class CellByCell(Lazy):
+    """A call whose function looks at each cell of its last argument alone."""
+
+
 class Field:
     """It has those methods of an array that extraction uses.
 
@@ -78,7 +82,8 @@ class Field:
         cells = np.asarray(cells)
         values, shares = np.full(cells.size, self.fill), self.shared(cells.ravel())
         only = shares.places.keys() & self.chunks.keys()
-        for chunk, found in self.each(_take, self, shares, only=only):
+        wanted = PerChunk(lambda chunk: _taken(self.chunks[chunk], *shares.part(chunk)))
+        for chunk, found in self.each(_itself, wanted, only=only):
             values[shares.places[chunk]] = found
         return values.reshape(cells.shape)
 
@@ -115,7 +120,7 @@ def items(pieces: Pieces, index: Any) -> Pieces:
 
 
 def fetch(field: Field, pieces: Pieces) -> dict[Chunk, Any]:
-    return dict(field.each(lambda _, value: value, PerChunk(pieces.get), only=pieces))
+    return dict(field.each(_itself, PerChunk(pieces.get), only=pieces))
 
 
 def joined(parts: Iterable[Iterable[Array]]) -> list[Array]:
@@ -138,8 +143,16 @@ def _call(function: Callable[..., Any], chunk: Chunk, arguments: tuple[Any, ...]
     return Lazy(function, chunk, *own)
 
 
-def _take(_: Chunk, values: Array, shares: tuple[Array]) -> Array:
-    return values.take(*shares)
+def _itself(_: Chunk, value: Any) -> Any:
+    return value
+
+
+def _taken(piece: Lazy | Kept, cells: Array) -> Lazy:
+    """Only these cells are worked out, where that can be done."""
+    if isinstance(piece, CellByCell):
+        *others, source = piece.arguments
+        return Lazy(piece.function, *others, _taken(source, cells))
+    return Lazy(np.take, piece, cells)
 
 
 def _put(_: Chunk, values: Array, shares: tuple[Array, Array]) -> Array:
@@ -187,7 +200,7 @@ def from_blocks(values: Field, function: Callable[[int, int, Array], Array]) -> 
 
 @passes.mapped.in_chunks
 def mapped(values: Field, function: Callable[[Array], Array]) -> Field:
-    pieces: Pieces = {chunk: Lazy(function, piece) for chunk, piece in values.chunks.items()}
+    pieces: Pieces = {chunk: CellByCell(function, piece) for chunk, piece in values.chunks.items()}
     return values.like(pieces, function(np.array([values.fill]))[0])
 
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from topostore.chunks.chunk import HALO, Chunk
-from topostore.chunks.field import Field, PerChunk, fetch, items, joined
-from topostore.chunks.tasks import Lazy
+from topostore.chunks.field import CellByCell, Field, PerChunk, fetch, items, joined
 from topostore.extraction.drainage import NO_CELLS, NO_CULVERTS
 from topostore.kernels import flow as whole
+from topostore.kernels.codes import decoded
 from topostore.kernels.compiled import Array
 from topostore.kernels.flow import Flow
 from topostore.kernels.folds import label_changes
@@ -49,7 +49,7 @@ class Labels(Field):
     def __init__(self, crossings: Crossings, of_node: Array) -> None:
         codes = crossings.codes
         self.crossings, self.of_node = crossings, of_node
-        pieces: Any = {c: Lazy(np.take, self.table(c), code) for c, code in codes.chunks.items()}
+        pieces: Any = {c: CellByCell(decoded, self.table(c), at) for c, at in codes.chunks.items()}
         super().__init__(codes.cutting, codes.tasks, pieces, np.int32(NONE))
 
     def table(self, chunk: Chunk) -> Array:

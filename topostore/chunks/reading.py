@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from topostore.chunks.chunk import Chunk, Cutting
-from topostore.chunks.field import Field, PerChunk, Pieces, fetch, items, sent
+from topostore.chunks.field import CellByCell, Field, PerChunk, Pieces, fetch, items, sent
 from topostore.chunks.tasks import Lazy, Tasks
 from topostore.errors import LimitError
 from topostore.grid.mosaic import Findings, Parts, read_parts
 from topostore.grid.nodata import markers_in
 from topostore.grid.outside import take_out
 from topostore.grid.runs import Runs, runs_where
+from topostore.kernels.codes import decoded
 from topostore.kernels.compiled import Array
 from topostore.kernels.passes import erase
 from topostore.progress import Progress
@@ -60,7 +61,7 @@ def read_chunks(
     _hold(z, kept, {chunk: has_data for chunk, (has_data, *_) in reports.items()})
     if z.chunks:
         z.fill_halos()
-    _change(z, lambda _, heights: heights)
+        _change(z, lambda _, heights: heights)
     return z, _total(reports)
 
 
@@ -96,7 +97,7 @@ def _packed(z: Array) -> tuple[_Packed, bool]:
     """Whole metres and decimals take two bytes a cell, with no loss. Also whether it has data."""
     low, high = float(np.fmin.reduce(z, axis=None)), float(np.fmax.reduce(z, axis=None))
     if low != low:
-        return (np.broadcast_to(np.uint8(0), z.shape), np.full(1, np.nan, z.dtype)), False
+        return (np.zeros((0, 0), np.uint16), np.full(1, np.nan, z.dtype)), False
     for steps in (1, 10, 100):
         if (high - low) * steps < _LEVELS - 2:
             first = round(low * steps)
@@ -105,25 +106,26 @@ def _packed(z: Array) -> tuple[_Packed, bool]:
                 codes = np.fmin(np.rint(rows * np.float64(steps)) - first, _LEVELS).astype(
                     np.uint16
                 )
-                if not np.array_equal(table[codes], rows, equal_nan=True):
+                if not np.array_equal(decoded(table, codes), rows, equal_nan=True):
                     break
             else:
                 return (codes, table), True
     return (z, None), True
 
 
-def _unpacked(packed: _Packed, dtype: Any) -> Array:
-    codes, table = packed
-    return codes.astype(dtype, copy=False) if table is None else table.astype(dtype).take(codes)
+def _unpacked(table: Array | None, dtype: Any, codes: Array) -> Array:
+    return codes.astype(dtype, copy=False) if table is None else decoded(table.astype(dtype), codes)
 
 
 def _hold(z: Field, kept: Pieces, has_data: dict[Chunk, bool]) -> None:
-    packed = items(kept, 0)
-    z.chunks = {c: Lazy(_unpacked, packed[c], z.dtype) for c in kept if has_data[c]}
+    codes, tables = (items(items(kept, 0), at) for at in range(2))
+    others = {chunk: piece for chunk, piece in z.chunks.items() if chunk not in kept}
+    own = {c: CellByCell(_unpacked, tables[c], z.dtype, codes[c]) for c in kept if has_data[c]}
+    z.chunks = others | own
 
 
-def _change(z: Field, function: Callable[..., Array], *arguments: Any) -> None:
-    kept = z.keep(lambda *given: _packed(function(*given)), z, *arguments)
+def _change(z: Field, function: Callable[..., Array], *arguments: Any, only: Any = None) -> None:
+    kept = z.keep(lambda *given: _packed(function(*given)), z, *arguments, only=only)
     _hold(z, kept, fetch(z, items(kept, 1)))
 
 
@@ -136,7 +138,8 @@ def _erase(z: Field, where: Callable[[Array, int, int], Array]) -> None:
 def _take_out(z: Field, cells: Runs) -> Array:
     """The heights are not kept, since only a raster that is written whole needs them."""
     own = PerChunk(lambda chunk: _within(cells, chunk))
-    _change(z, lambda _, heights, runs: np.where(runs.mask(), np.nan, heights), own)
+    only = [chunk for chunk in z.chunks if len(own.part(chunk).start)]
+    _change(z, lambda _, heights, runs: np.where(runs.mask(), np.nan, heights), own, only=only)
     return np.array([z.fill])
 
 

@@ -8,6 +8,7 @@ from topostore.chunks.chunk import HALO, Chunk
 from topostore.chunks.field import Field, PerChunk, by_rows
 from topostore.chunks.flow import Labels, in_pieces, own_flow
 from topostore.kernels.catchments import Catchments, measure_catchments, path_lengths, step_lengths
+from topostore.kernels.codes import decoded
 from topostore.kernels.compiled import Array
 from topostore.kernels.depressions import sum_cells
 from topostore.kernels.flow import Flow
@@ -52,7 +53,7 @@ def _sum_cells(z: Field, weight: Array, basin: Labels, parent: Array, spill_z: A
 
 def _own_sums(_: Chunk, z: Array, rows: list[Array], codes: Array, hierarchy: Any) -> Array:
     leaves, parent, spill_z = hierarchy
-    return sum_cells(z, rows[0], leaves.take(codes), parent, spill_z)
+    return sum_cells(z, rows[0], decoded(leaves, codes), parent, spill_z)
 
 
 @catchment_sums.in_chunks
