@@ -152,7 +152,7 @@ def _taken(piece: Lazy | Kept, cells: Array) -> Lazy:
     if isinstance(piece, CellByCell):
         *others, source = piece.arguments
         return Lazy(piece.function, *others, _taken(source, cells))
-    return Lazy(np.take, piece, cells)
+    return Lazy(np.take, piece, cells.astype(np.int32))
 
 
 def _put(_: Chunk, values: Array, shares: tuple[Array, Array]) -> Array:

@@ -15,7 +15,7 @@ from topostore.grid.mosaic import Findings, Parts, read_parts
 from topostore.grid.nodata import markers_in
 from topostore.grid.outside import take_out
 from topostore.grid.runs import Runs, runs_where
-from topostore.kernels.codes import decoded
+from topostore.kernels.codes import decoded, encode
 from topostore.kernels.compiled import Array
 from topostore.kernels.passes import erase
 from topostore.progress import Progress
@@ -101,14 +101,11 @@ def _packed(z: Array) -> tuple[_Packed, bool]:
     for steps in (1, 10, 100):
         if (high - low) * steps < _LEVELS - 2:
             first = round(low * steps)
-            table = np.append((first + np.arange(_LEVELS)) / steps, np.nan).astype(z.dtype)
-            for rows in (z[:: max(len(z) // 8, 1)], z):
-                codes = np.fmin(np.rint(rows * np.float64(steps)) - first, _LEVELS).astype(
-                    np.uint16
-                )
-                if not np.array_equal(decoded(table, codes), rows, equal_nan=True):
-                    break
-            else:
+            table = np.append(np.arange(first, round(high * steps) + 1) / steps, np.nan).astype(
+                z.dtype
+            )
+            codes = np.empty(z.shape, np.uint16)
+            if encode(z.ravel(), table, first, float(steps), codes.ravel()):
                 return (codes, table), True
     return (z, None), True
 

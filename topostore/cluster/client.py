@@ -32,6 +32,7 @@ _FOR_MANY_TASKS = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
     "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.low-level-log-length": 0,  # which would hold the arguments of 1,000 tasks
 }
 
 

@@ -80,7 +80,9 @@ def saddle_feet(flow: Flow, depressions: Depressions, tree: ThalwegTree) -> Feet
     )
     cells = depressions.saddles.cells.ravel()[sides]
     way = flow.direction.take(cells).astype(np.int64)
-    is_crossed = (way < CULVERT) & np.isin(cells, tree.cells)
+    is_crossed = (way < CULVERT) & (
+        np.append(tree.cells, NONE)[np.searchsorted(tree.cells, cells)] == cells
+    )
     cells, way, area = cells[is_crossed], way[is_crossed], behind[sides[is_crossed]]
     return Feet(np.append(cells, flow.receivers(cells)), np.append(way, way ^ 4), np.tile(area, 2))
 

@@ -16,3 +16,16 @@ def decoded(table: Array, codes: Array) -> Array:
 def _decode(table: Array, codes: Array, values: Array) -> None:
     for at in range(len(codes)):
         values[at] = table[codes[at]]
+
+
+@kernel
+def encode(values: Array, table: Array, first: int, steps: float, codes: Array) -> bool:
+    """Whether each is in `table`, which is `(first + code) / steps` and then NaN."""
+    last = len(table) - 1
+    for at in range(len(values)):
+        value = values[at]
+        code = min(np.rint(value * steps) - first, last) if value == value else last
+        codes[at] = code
+        if value == value and table[codes[at]] != value:
+            return False
+    return True
