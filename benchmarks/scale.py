@@ -28,7 +28,6 @@ from topostore.store.terrains import fetch
 UNITS = 12
 POINTS = 200
 LAYERS = {"all": "thalwegs,ridges,depressions,surface", "no surface": "thalwegs,ridges,depressions"}
-COUNTRIES_KM2 = (500_000, 8_000_000)
 
 _BYTES = """SELECT sum(pg_total_relation_size(c.oid))::float8
             FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
@@ -62,7 +61,6 @@ def run(dem: Path) -> None:
             costs[layers, workers] = _cost(store, dem, units, LAYERS[layers], workers)
         _print_costs(costs)
         _print_queries(store.engine, mouth)
-    _print_countries({layers: costs[layers, 2] for layers in LAYERS})
 
 
 def _cost(store: Store, dem: Path, units: Path, layers: str, workers: int) -> Cost:
@@ -93,15 +91,6 @@ def _print_queries(engine: Engine, mouth: str) -> None:
     print_row(f"Join, {rim:,} rim cells and {outlets:,} outlets", duration(joining))
     for function in ("region_drainage_area", "region_basin_at"):
         print_row(f"`{function}`, largest basin", duration(ask(function)))
-
-
-def _print_countries(costs: dict[str, Cost]) -> None:
-    print_heading("Area at 10 m", "Layers", "Worker hours", "Hours on 32 workers", "Disk")
-    for km2, (layers, cost) in product(COUNTRIES_KM2, costs.items()):
-        cells = km2 * 1e4
-        hours = cost.worker_seconds * cells / 1e6 / 3600
-        disk = f"{cost.bytes_per_cell * cells / 1e12:.2f} TB"
-        print_row(f"{km2:,} km²", layers, f"{hours:.1f}", f"{hours / 32:.2f}", disk)
 
 
 def compare(dems: list[Path]) -> None:

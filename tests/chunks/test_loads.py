@@ -2,11 +2,15 @@
 
 import os
 import subprocess
+import sys
 from contextlib import ExitStack
 from functools import partial
+from itertools import takewhile
+from subprocess import PIPE
 
 import geopandas
 import numpy as np
+import psutil
 import pytest
 import rasterio
 import shapely
@@ -171,6 +175,20 @@ def test_a_full_disk_leaves_the_old_terrain(
     monkeypatch.setattr(partitions, "insert_tiles", insert_tiles)
     with pytest.raises(topostore.TopostoreError):
         store.load(dem, chunked.name, replace=True, chunk_size=64, client=cluster[0])
+    assert everything(database_url) == before
+
+
+def test_a_killed_command_leaves_the_old_terrain_and_no_worker(dem, whole, database_url):
+    before = everything(database_url)
+    arguments = "load", dem, "--name", whole.name, "--replace", "--url", database_url
+    arguments += "--chunk-size", "128", "--workers", "1"
+    with psutil.Popen([sys.executable, "-m", "topostore", *arguments], stderr=PIPE) as load:
+        said = list(takewhile(lambda line: b"depression hierarchy" not in line, load.stderr))
+        children = load.children(recursive=True)
+        load.kill()
+    assert children and b"chunk 1 of 2" in b"".join(said)
+    _, left = psutil.wait_procs(children, timeout=30)
+    assert {child.status() for child in left} <= {psutil.STATUS_ZOMBIE}
     assert everything(database_url) == before
 
 

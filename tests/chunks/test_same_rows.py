@@ -1,5 +1,7 @@
 """Chunks change nothing: every table is that of a load in one piece."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import shapely
@@ -10,6 +12,7 @@ from tests.data import DEMS, shared, slow, slow_but
 from tests.extraction.test_steering import random_lines
 from tests.grid.rasters import save
 from tests.landscapes import UTM, placed, random_cell, random_grid, random_heights
+from topostore.chunks.tasks import Lazy, Tasks
 from topostore.extraction import parts
 from topostore.grid import grid_from_array
 
@@ -109,6 +112,14 @@ def test_a_mosaic_with_a_gap_an_overlap_and_undeclared_nodata(tmp_path):
         save(tmp_path / f"{name}.tif", z[top : top + 20, left : left + 25], corner, UTM)
     whole = assert_same(tmp_path, None, [16])
     assert "-9999" in " ".join(whole["notes"]).replace("−", "-")
+
+
+def test_a_task_shows_nothing_of_its_arguments():
+    """Dask's logs and dashboard print a task's name and arguments, and a DEM may be a URL."""
+    shown = []
+    cluster = SimpleNamespace(submit=lambda *call: shown.append(repr(call)))
+    Tasks(cluster).keep(Lazy(open, "https://ann:secret@dem.example/a.tif"))
+    assert "run_chunk" in shown[0] and "secret" not in shown[0]
 
 
 def test_chunks_with_no_data_are_not_held():
