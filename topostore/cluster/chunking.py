@@ -30,7 +30,7 @@ _Made = TypeVar("_Made")
 USUAL_SIZE, SMALL_SIZE, LARGEST_SIZE = 2048, 512, 32768
 SECONDS_WITHOUT_WORKERS = 60
 _WORKER_BYTES, _WORKER_BYTES_PER_CELL = 350_000_000, 60
-_KEPT_BYTES = 300_000_000  # What a local worker holds beyond this goes to a temporary folder.
+_KEPT_BYTES = 200_000_000  # What a local worker holds beyond this goes to a temporary folder.
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ _MOST_LOCAL_WORKERS = 32  # each takes one of the server's connections
 _USABLE_SHARE = 0.9  # Dask ends a worker at 95 % of its limit
 # Dask has glibc give back each freed array, and the next task pays for all its pages anew.
 _FOR_MANY_TASKS = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 128 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
     "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
     "distributed.worker.profile.enabled": False,

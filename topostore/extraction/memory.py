@@ -15,7 +15,7 @@ from topostore.kernels.passes import is_chunked
 from topostore.options import ExtractOptions
 
 DEFAULT_DETAIL_CELLS = 200
-JOIN_BYTES_PER_CELL = 8
+JOIN_BYTES_PER_CELL = 10
 """The least that joining chunks takes, for each cell with data."""
 
 _LEAST_BYTES_PER_CELL = 32

@@ -42,9 +42,8 @@ def measure_catchments(
 ) -> Catchments:
     """Of each of `mouths` and the cells of its label that drain through it. Linear time."""
     count = len(mouths)
-    found = Catchments(
-        np.zeros((count, 3, 2), np.int64), *np.empty((3, count)), np.empty(count, np.int64)
-    )
+    sums, (z_min, z_max, distance) = np.zeros((count, 3, 2), np.int64), np.empty((3, count))
+    found = Catchments(sums, z_min, z_max, distance, np.empty(count, np.int64))
     pipes = flow.culverts[flow.direction.ravel()[flow.culverts[:, 0]] == CULVERT]
     inlets, outlets = pipes[np.argsort(pipes[:, 1])].T.astype(np.int64, order="C")
     ground = (z, dx, dy, weight, flow.direction, inlets, outlets, labels)
@@ -157,7 +156,7 @@ def horn_slope(z: Array, dx: Array, dy: Array, row: int, col: int) -> float:
     east = (ne - nw) + 2 * (np.float64(z[row, col + 1]) - np.float64(z[row, col - 1])) + (se - sw)
     south = (sw - nw) + 2 * (s - n) + (se - ne)
     if np.isnan(east + south):
-        east = south = 0.0
+        east = south = np.float64(0)
         for way in range(8):
             down, across = ROW_STEP[way], COL_STEP[way]
             rise = _neighbour(z, row, col, down, across) - np.float64(z[row, col])

@@ -84,7 +84,8 @@ def store_terrain(
             in_memory = 0 if is_chunked(extraction.grid) else cells
             with staged.writing(extraction.tables(counted), in_memory):
                 counted("storing and indexing")
-                row = _terrain_row(extraction) | {"id": terrain_id, "name": name, "srid": srid}
+                row = _terrain_row(extraction)
+            row |= {"id": terrain_id, "name": name, "srid": srid}
             options = options | {"holes": extraction.grid.holes}  # A Grid may come ready read.
             options |= {"files": list(extraction.grid.files), "edges": extraction.ground.edges}
             if len(extraction.ground.sinks.cells):
