@@ -31,6 +31,16 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(slow)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """conda-forge's PostGIS for the oldest PostgreSQL cannot make vector tiles."""
+    report = yield
+    if report.failed and "Compiled without protobuf-c" in report.longreprtext:
+        report.outcome = "skipped"
+        report.longrepr = (str(item.path), 0, "this PostGIS makes no vector tiles")
+    return report
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _away_from_the_users_store(tmp_path_factory):
     home = tmp_path_factory.mktemp("default_home")

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 import tempfile
 from pathlib import Path
 
@@ -127,13 +128,20 @@ def _described(name, thing):
         return
     yield f"python {name}"
     if inspect.isclass(thing):
-        own = [vars(base) for base in thing.__mro__ if base.__module__.startswith("topostore")]
-        members = {member for space in own for member in space}
-        members |= {member for space in own for member in space.get("__annotations__", ())}
+        own = [base for base in thing.__mro__ if base.__module__.startswith("topostore")]
+        members = {member for base in own for member in (*vars(base), *_annotated(base))}
         members &= _OF_GRID if thing is Grid else members
         for member in members:
             if not member.startswith("_") and f"{name}.{member}" not in _WORKINGS:
                 yield from _described(f"{name}.{member}", getattr(thing, member, None))
+
+
+def _annotated(base):
+    if sys.version_info < (3, 14):
+        return inspect.get_annotations(base)
+    import annotationlib  # Annotations are lazy there, and may name what only mypy imports.
+
+    return annotationlib.get_annotations(base, format=annotationlib.Format.STRING)
 
 
 if __name__ == "__main__":

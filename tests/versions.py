@@ -43,6 +43,7 @@ def prepare_python(folder, is_lowest):
     pins = folder / "floors.txt"
     pins.write_text("\n".join(floors() if is_lowest else []))
     pip = [python, "-m", "pip", "install", "-q", "--no-compile", "--only-binary=:all:", "-c", pins]
+    os.environ["PIP_ROOT_USER_ACTION"] = "ignore"
     subprocess.run([*pip, "-e", f"{ROOT}[test]"], check=True)
     for peer in PROJECT["optional-dependencies"]["benchmark"]:
         if subprocess.run([*pip, peer], capture_output=True).returncode:

@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 import topostore
+from tests.databases import execute
 from tests.gis.test_tiles import middle_tile
 from tests.landscapes import UTM, placed, random_heights
 from tests.web.browser import CHROMIUM, Visit, chromium
@@ -19,7 +20,9 @@ pytestmark = pytest.mark.skipif(
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(database_url):
+    if "LIBPROTOBUF" not in execute(database_url, "SELECT postgis_full_version()")[0][0]:
+        pytest.skip("this PostGIS makes no vector tiles")
     with chromium() as browser:
         yield browser
 

@@ -6,6 +6,7 @@ import rasterio
 import rasterio.shutil
 import shapely
 from affine import Affine
+from rasterio._err import CPLE_NotSupportedError
 from rasterio.control import GroundControlPoint
 
 from tests.grid.rasters import HEIGHTS, HOLE, PLACE, WITH_HOLE, assert_same, said, save
@@ -65,7 +66,10 @@ def test_formats_of_whole_degrees(tmp_path, name, driver):
     place = Affine(cell, 0, 7 - cell / 2, 0, -cell, 47 + cell / 2)
     original = save(tmp_path / "original.tif", values, place, "EPSG:4326")
     with rasterio.Env(GDAL_PAM_ENABLED=False):
-        rasterio.shutil.copy(original, tmp_path / name, driver=driver)
+        try:
+            rasterio.shutil.copy(original, tmp_path / name, driver=driver)
+        except CPLE_NotSupportedError:
+            pytest.skip(f"this GDAL only reads {driver}")
     assert_same(read_grid(tmp_path / name), values, place)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:50_000])
     with pytest.raises(InputError, match="truncated"):

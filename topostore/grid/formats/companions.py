@@ -3,7 +3,6 @@
 A name alone sets nothing aside, since `north_slope.tif` may be a tile like any other.
 """
 
-import os
 import re
 
 import numpy as np
@@ -40,8 +39,8 @@ def without_companions(
 
     A surface model that the user names is kept, since it may be meant to fill gaps.
     """
-    prefix = os.path.commonprefix(names)  # noqa: RUF071 (some are URLs)
-    start = len(re.sub(r"[^/\\]*$", "", prefix))
+    folders = [name[: end.end()] for name in names[:1] for end in re.finditer(r"[/\\]", name)]
+    start = max((len(f) for f in folders if all(name.startswith(f) for name in names)), default=0)
     words = [words_in(name[start:]) for name in names]
     shared = set.intersection(*words)
     words = [own - shared for own in words]
