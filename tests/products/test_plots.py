@@ -20,7 +20,11 @@ from topostore.products.sample import sample_grid
 
 KINDS = ("map", "basin", "profile", "horton", "hierarchy")
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning",
+    "error::RuntimeWarning",
+    "ignore:.* deprecated - use",  # pyparsing's, to an older Matplotlib
+)
 
 
 @pytest.fixture(scope="module")

@@ -66,7 +66,7 @@ def test_explore_shares_one_server_until_it_is_closed(site):
 
 
 def test_a_foreign_host_header_is_refused(site):
-    for path in "/", "/api/terrains", "/tiles/hills/0/0/0.pbf":
+    for path in "/", "/api/terrains", "/tiles/hills/0/0/0.webp":
         reply = site.get(path, Host=f"maps.example:{site.port}")
         assert (reply.status, list(reply.json)) == (403, ["error"])
         assert site.get(path, Host="localhost:9").status == 200  # as through a tunnel
