@@ -23,7 +23,7 @@ KINDS = ("map", "basin", "profile", "horton", "hierarchy")
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning",
     "error::RuntimeWarning",
-    "ignore:.* deprecated - use",  # pyparsing's, to an older Matplotlib
+    r"ignore:'\w+' .*deprecated",  # pyparsing's, to an older Matplotlib
 )
 
 
