@@ -41,7 +41,9 @@ def _option(default: Any, metavar: str, text: str, typed_as: type = str) -> Any:
 class ReadOptions:
     """What a user may say about a DEM that its file does not."""
 
-    crs: Any = _option(None, "CRS", "Its CRS, such as EPSG:32611, or none. Nothing is reprojected.")
+    crs: Any = _option(
+        None, "CRS", "The DEM's CRS, such as EPSG:32611, or none. Nothing is reprojected."
+    )
     nodata: float | None = _option(None, "VALUE", "A stored value that means no data.", float)
     band: int | str | None = _option(None, "BAND", "A band's number or name, or a NetCDF variable.")
     z_unit: str | None = _option(
@@ -79,7 +81,8 @@ class ExtractOptions:
     min_area: float | None = _option(
         None,
         "M²",
-        "The stored detail in m²; 0 keeps all. The default is 200 cells, or fewer on a small grid.",
+        "The smallest threshold to store, in m²; 0 keeps all. The default is 200 cells, or fewer "
+        "on a small grid.",
         float,
     )
     layers: Iterable[str] | str = _option(
@@ -96,7 +99,8 @@ class ExtractOptions:
     edges: Edges | None = _option(
         None,
         "open|closed",
-        "Water leaves anywhere on the edge (open, the default), or only at its lowest cell.",
+        "Water leaves anywhere on the edge (open, the default), or only at its lowest cell "
+        "(closed).",
     )
     rivers: "VectorLike | None" = _option(None, "FILE", "Mapped lines that water follows.")
     walls: "VectorLike | None" = _option(None, "FILE", "Mapped lines that water may not cross.")

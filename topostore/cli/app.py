@@ -5,6 +5,7 @@ start without numba or rasterio.
 """
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -28,37 +29,40 @@ from topostore.cli import (
     terrains,
 )
 from topostore.cli.console import flag
+from topostore.cli.helping import Command, Group
 from topostore.cli.measures import accept_units
 from topostore.errors import TopostoreError
 from topostore.spelling import speaking_to
 
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "Load and keep terrains": [
+        *(demo.demo, load.load, load.reload, attach.attach, attach.detach),
+        *(terrains.list_terrains, terrains.info, terrains.check, terrains.drop),
+    ],
+    "Ask a stored terrain": [
+        *(basin.basin, serve.serve, plot.plot, export.export, raster.raster),
+        *(flood.flood, mesh.mesh, sql.sql),
+    ],
+    "From file to file, with no database": [flow.flow, condition.condition, coarsen.coarsen],
+}
+
 app = typer.Typer(
-    help="Thalwegs, ridges, depressions and surface networks of unaltered DEMs, in PostGIS.",
+    cls=Group,
+    help="Load a DEM once, and then ask it for watersheds, streams, ridges and lakes.\n\n"
+    "Example: topostore demo",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(demo.demo)
-app.command()(load.load)
-app.command()(load.reload)
-app.command("list")(terrains.list_terrains)
-app.command()(terrains.info)
-app.command()(terrains.check)
-app.command()(terrains.drop)
-app.command()(attach.attach)
-app.command()(attach.detach)
-app.command(context_settings=basin.SETTINGS)(basin.basin)
-app.command()(export.export)
-app.command()(raster.raster)
-app.command()(plot.plot)
-app.command()(serve.serve)
-app.command()(flow.flow)
-app.command()(condition.condition)
-app.command()(flood.flood)
-app.command()(coarsen.coarsen)
-app.command()(mesh.mesh)
-app.command()(sql.sql)
-app.add_typer(db.app, name="db")
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(
+            "list" if command is terrains.list_terrains else None,
+            cls=Command,
+            context_settings=basin.SETTINGS if command is basin.basin else None,
+            rich_help_panel=panel,
+        )(command)
+app.add_typer(db.app, name="db", rich_help_panel="The database server")
 accept_units(app)
 
 

@@ -41,7 +41,9 @@ def attach(
 ) -> None:
     """Keep another raster, in any CRS and cell size, on a terrain's cells.
 
-    `basin --stats` then measures it. Example: topostore attach demo rain.tif --as rain
+    `basin --stats` then measures it.
+
+    Example: topostore attach demo rain.tif --as rain
     """
     from topostore.api.store import connect
 

@@ -37,28 +37,41 @@ def basin(
     name: Name,
     place: Annotated[
         list[str] | None,
-        typer.Argument(metavar="X Y", help="Easting or longitude first.", show_default=False),
+        typer.Argument(
+            metavar="X Y",
+            help="The outlet, with its easting or longitude first.",
+            show_default=False,
+        ),
     ] = None,
     points: Annotated[
         str | None,
         _option(
-            "--points", metavar="FILE", text="A CSV or vector file of points, lines or polygons."
+            "--points",
+            metavar="FILE",
+            text="Take the points, lines or polygons of this table or vector file.",
         ),
     ] = None,
     snap: Annotated[
-        float, _option("--snap", metavar="METRES", text="Move each point this far onto a stream.")
+        float,
+        _option(
+            "--snap",
+            metavar="METRES",
+            text="Move each point onto a stream that is at most this far away.",
+        ),
     ] = 0,
     expected_area: Annotated[
         str | None,
         _option(
             "--expected-area",
             metavar="AREA|COLUMN",
-            text="Snap to the stream that drains about this much, not to the nearest.",
+            text="Snap to the stream that drains about this much, and not to the nearest. It may be a column of --points.",
         ),
     ] = None,
     area_unit: Annotated[
         str,
-        _option("--area-unit", metavar="m2|ha|km2|mi2", text="Of --expected-area. Default: m2."),
+        _option(
+            "--area-unit", metavar="m2|ha|km2|mi2", text="The unit of --expected-area. Default: m2."
+        ),
     ] = "m2",
     min_area: Annotated[
         float | None,
@@ -67,14 +80,14 @@ def basin(
     crs: Annotated[
         str | None,
         _option(
-            "--crs", metavar="CRS", text="The points'. Default: the file's, else the terrain's."
+            "--crs",
+            metavar="CRS",
+            text="The CRS of the points. Default: the file's, else the terrain's.",
         ),
     ] = None,
     split: Annotated[
         bool,
-        typer.Option(
-            "--split", help="Give basins that do not overlap, each with the next one downstream."
-        ),
+        flag("--split", "Give basins that do not overlap, each with the next one downstream."),
     ] = False,
     stats: Annotated[
         bool, flag("--stats", "Add each basin's heights, slopes, lengths and attached rasters.")
@@ -85,15 +98,15 @@ def basin(
             "--output",
             "-o",
             metavar="FILE",
-            text="A .gpkg, .geojson, .shp, .fgb, .csv or .parquet.",
+            text="Write the basins to a .gpkg, .geojson, .shp, .fgb, .csv or .parquet file.",
         ),
     ] = None,
     as_json: Json = False,
     url: Url = None,
 ) -> None:
-    """The basin that drains through a point, or through each point of a file.
+    """Delineate the watershed of a point, or of each point in a file.
 
-    Example: topostore basin demo --points gauges.csv --snap 300 --stats -o basins.csv
+    Example: topostore basin demo -84.193 36.585 --snap 300 -o basin.gpkg
     """
     from topostore.api.gauges import checked_snapping, named_basins
     from topostore.api.store import connect

@@ -19,16 +19,22 @@ def coarsen(
     dem: Annotated[str, typer.Argument(metavar="DEM", help="A raster, or a folder of tiles.")],
     out: Annotated[str, typer.Argument(metavar="OUT", help="The coarse DEM: .tif or .asc.")],
     cell_size: Annotated[
-        float, typer.Option(metavar="METRES", help="Of the coarse cells, whatever the CRS.")
+        float, typer.Option(metavar="METRES", help="The side of a coarse cell, whatever the CRS.")
     ],
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="hydrography, or nearest for the centre's height.")
+        str,
+        typer.Option(
+            metavar="NAME", help="Take each cell's valley (hydrography) or its centre (nearest)."
+        ),
     ] = "hydrography",
     report: Annotated[bool, flag("--report", "Compare the methods on this DEM.")] = False,
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Write a coarse DEM that keeps its valleys. Needs no database."""
+    """Write a coarse DEM that keeps its valleys.
+
+    Example: topostore coarsen dem.tif coarse.tif --cell-size 150
+    """
     from topostore.grid import check_raster_targets
     from topostore.rasters import coarsening
 

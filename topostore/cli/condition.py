@@ -21,15 +21,25 @@ def condition(
     dem: Annotated[str, typer.Argument(metavar="DEM", help="A raster, or a folder of tiles.")],
     out: Annotated[str, typer.Argument(metavar="OUT", help="The new DEM: .tif or .asc.")],
     method: Annotated[
-        str, typer.Option(metavar="fill|carve", help="Raise their floors, or cut their rims.")
+        str,
+        typer.Option(
+            metavar="fill|carve", help="Raise the depressions' floors, or cut their rims."
+        ),
     ] = "fill",
-    max_depth: Annotated[float | None, _limit("METRES", "From the pit to the spill.")] = None,
-    max_area: Annotated[float | None, _limit("M²", "Of the lake when full.")] = None,
-    max_volume: Annotated[float | None, _limit("M³", "Of the lake when full.")] = None,
+    max_depth: Annotated[
+        float | None, _limit("METRES", "Keep the depressions that are deeper than this.")
+    ] = None,
+    max_area: Annotated[float | None, _limit("M²", "Keep those that cover more than this.")] = None,
+    max_volume: Annotated[
+        float | None, _limit("M³", "Keep those that hold more than this.")
+    ] = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Write a DEM without its depressions, or without the small ones. Needs no database."""
+    """Fill or carve the depressions of a DEM, or only the small ones.
+
+    Example: topostore condition dem.tif filled.tif --max-depth 0.5
+    """
     from topostore.grid import check_raster_targets
     from topostore.rasters import conditioning
 

@@ -14,15 +14,14 @@ from topostore.tables.aligned import aligned
 
 
 def flag(name: str, text: str, **settings: Any) -> Any:
-    # Without a metavar the help shows <bool>, as if the flag took a value.
-    return typer.Option(name, metavar="", help=text, **settings)
+    return typer.Option(name, help=text, **settings)
 
 
 Url = Annotated[
     str | None,
     typer.Option(
         metavar="URL",
-        help="PostGIS server. Default: TOPOSTORE_URL, else the private one.",
+        help="The PostGIS server. Default: TOPOSTORE_URL, or else the private one.",
         show_default=False,
     ),
 ]
@@ -72,7 +71,7 @@ def stages() -> Iterator[Progress]:
         def on_start(self, _: event.Event) -> None:
             if not self.has_begun:
                 self.has_begun = True
-                tell("Compiling kernels. This takes up to a minute, and is kept for later runs.")
+                tell("Compiling kernels. This is slow, and is kept for later runs.")
 
         def on_end(self, _: event.Event) -> None:
             pass

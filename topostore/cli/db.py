@@ -6,16 +6,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from topostore.cli.console import Json, Url, flag, print_json, tell
+from topostore.cli.helping import Command, Group
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
 
-app = typer.Typer(help="Manage the database server.", no_args_is_help=True)
+app = typer.Typer(
+    cls=Group,
+    help="Start, stop, upgrade or back up the database server.\n\nExample: topostore db status",
+    no_args_is_help=True,
+)
 
 
-@app.command("url")
+@app.command("url", cls=Command)
 def print_url(url: Url = None) -> None:
-    """Print a URL for psql, QGIS or psycopg, with its password. Starts the server if need be."""
+    """Print a URL for psql, QGIS or psycopg, with its password. Starts the server if need be.
+
+    Example: topostore db url
+    """
     from topostore.store.connection import chosen_url, open_engine, server_url
     from topostore.store.schema import ensure_schema
 
@@ -24,9 +32,12 @@ def print_url(url: Url = None) -> None:
     print(server_url(url))
 
 
-@app.command()
+@app.command(cls=Command)
 def start() -> None:
-    """Start the private server."""
+    """Start the private server.
+
+    Example: topostore db start
+    """
     from topostore.server.private import HOST, PrivateServer, shielded
     from topostore.store.connection import chosen_url, open_engine
     from topostore.store.schema import ensure_schema
@@ -38,17 +49,23 @@ def start() -> None:
         tell("TOPOSTORE_URL is set, so other commands will not use it.")
 
 
-@app.command()
+@app.command(cls=Command)
 def stop() -> None:
-    """Stop the private server. Its data stays."""
+    """Stop the private server. Its data stays.
+
+    Example: topostore db stop
+    """
     from topostore.server.private import PrivateServer
 
     print(f"The private server {'has stopped' if PrivateServer().stop() else 'was not running'}.")
 
 
-@app.command()
+@app.command(cls=Command)
 def status(as_json: Json = False, url: Url = None) -> None:
-    """Say which server is in use and what it has. Starts and changes nothing."""
+    """Say which server is in use and what it has. Starts and changes nothing.
+
+    Example: topostore db status --json
+    """
     facts = _facts(url)
     if as_json:
         print_json(facts)
@@ -58,16 +75,18 @@ def status(as_json: Json = False, url: Url = None) -> None:
             print(f"{name:<11} {value}")
 
 
-@app.command()
+@app.command(cls=Command)
 def install(
     major: Annotated[
         int | None,
-        typer.Option(metavar="N", min=14, help="An older major version, to open older data."),
+        typer.Option(metavar="N", min=14, help="Get an older major version, to open older data."),
     ] = None,
 ) -> None:
     """Download PostgreSQL and PostGIS from conda-forge into TOPOSTORE_HOME. It needs no root.
 
     Where no PostGIS is found, the first command does this by itself.
+
+    Example: topostore db install
     """
     from topostore.server.download import PINNED_MAJOR, fetch
     from topostore.server.private import PrivateServer
@@ -80,12 +99,14 @@ def install(
         tell(f"Your data stays with PostgreSQL {server.major} until `topostore db upgrade`.")
 
 
-@app.command()
+@app.command(cls=Command)
 def upgrade(url: Url = None) -> None:
     """Upgrade the tables and functions, the PostGIS extension, and the private server.
 
     If there is a newer major version of PostgreSQL, the private server's data is copied to it and
     checked. The old copy is kept.
+
+    Example: topostore db upgrade
     """
     from topostore.server.private import PrivateServer
     from topostore.server.upgrade import carry_over
@@ -103,7 +124,7 @@ def upgrade(url: Url = None) -> None:
     warn_of_postgis(engine)
 
 
-@app.command()
+@app.command(cls=Command)
 def backup(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")],
     url: Url = None,
@@ -118,9 +139,9 @@ def backup(
     print(f"Wrote {file} ({file.stat().st_size / 1e6:,.1f} MB).")
 
 
-@app.command()
+@app.command(cls=Command)
 def restore(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file from `db backup`.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file that `db backup` wrote.")],
     replace: Annotated[
         bool, flag("--replace", "Set the private server's present database aside first.")
     ] = False,

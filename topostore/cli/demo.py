@@ -27,10 +27,15 @@ def demo(
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="FILE", help="Where to draw the map.")
     ] = "topostore-demo.png",
-    name: Annotated[str, typer.Option(help="The name to load it under.")] = "demo",
+    name: Annotated[
+        str, typer.Option("--name", metavar="NAME", help="The name to load it under.")
+    ] = "demo",
     url: Url = None,
 ) -> None:
-    """Load a real sample DEM, ask it some questions, and draw its map."""
+    """Load a real sample DEM, ask it some questions, and draw its map.
+
+    Example: topostore demo -o map.png
+    """
     from topostore.api.sample import load_sample
     from topostore.api.store import connect
     from topostore.api.targets import check_target

@@ -20,15 +20,15 @@ def export(
         float | None,
         typer.Option(
             metavar="M²",
-            help="Prune the networks. Default: all that is stored.",
+            help="Prune the networks at this threshold. Default: the stored detail.",
             show_default=False,
         ),
     ] = None,
     layer: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="L",
-            help="Such as thalwegs, subbasins, ridges, depressions, surface, or a table's name. "
+            metavar="LAYER",
+            help="Write thalwegs, subbasins, ridges, depressions, surface, or a table. "
             "A GeoPackage takes several. Default: all, or thalwegs where only one fits.",
             show_default=False,
         ),
@@ -36,7 +36,10 @@ def export(
     as_json: Json = False,
     url: Url = None,
 ) -> None:
-    """Write a terrain as a GIS file, a table, a graph or a QGIS project."""
+    """Write streams, subbasins or other layers as a GIS file, a graph or a QGIS project.
+
+    Example: topostore export demo streams.gpkg --min-area 1km2
+    """
     from topostore.api.store import connect
     from topostore.api.targets import check_target
 

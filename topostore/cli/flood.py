@@ -53,7 +53,7 @@ def flood(
     as_json: Json = False,
     url: Url = None,
 ) -> None:
-    """Fill, spill and merge: which lakes a depth of runoff leaves, and how high they stand.
+    """Find the lakes that a depth of runoff leaves, as depressions fill, spill and merge.
 
     Example: topostore flood demo --runoff 20mm -o lakes.gpkg
     """

@@ -20,9 +20,11 @@ _SCORE = "Compare with a known basin"
 @takes_options("culverts", "sinks", "rivers", "walls", "edges", *READING)
 def flow(
     dem: Annotated[str, typer.Argument(metavar="DEM", help="A raster, or a folder of tiles.")],
-    out: Annotated[str, typer.Argument(metavar="OUT", help="Drainage area in m²: .tif or .asc.")],
+    out: Annotated[
+        str, typer.Argument(metavar="OUT", help="The raster of drainage areas in m²: .tif or .asc.")
+    ],
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="d8, dinf, d8-ltd, dinf-ltd or hybrid.")
+        str, typer.Option(metavar="NAME", help="Route by d8, dinf, d8-ltd, dinf-ltd or hybrid.")
     ] = "d8-ltd",
     directions: Annotated[
         str | None,
@@ -30,15 +32,25 @@ def flow(
     ] = None,
     weights: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="A raster, such as rain. Sum weight × m², and not m²."),
+        typer.Option(
+            metavar="FILE", help="Sum this raster, such as rain, times m² over each basin."
+        ),
     ] = None,
     deviation: Annotated[
         str | None,
-        typer.Option(metavar="KIND", help="angular or transverse.", rich_help_panel=_PRESET),
+        typer.Option(
+            metavar="KIND",
+            help="Measure deviations as angular or transverse.",
+            rich_help_panel=_PRESET,
+        ),
     ] = None,
     weight: Annotated[
         float | None,
-        typer.Option(metavar="λ", help="Of upslope deviations, 0 to 1.", rich_help_panel=_PRESET),
+        typer.Option(
+            metavar="λ",
+            help="The weight of upslope deviations, from 0 to 1.",
+            rich_help_panel=_PRESET,
+        ),
     ] = None,
     curvature_threshold: Annotated[
         float | None,
@@ -48,13 +60,17 @@ def flow(
     ] = None,
     reference: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Its polygon. Prints E1 and E2.", rich_help_panel=_SCORE),
+        typer.Option(
+            metavar="FILE",
+            help="Print the errors E1 and E2 against this basin's polygon.",
+            rich_help_panel=_SCORE,
+        ),
     ] = None,
     outlet: Annotated[
         str | None,
         typer.Option(
             metavar="X,Y[,X2,Y2]",
-            help="Its outlet point or segment. Default: the cell that fits best.",
+            help="That basin's outlet, as a point or a segment. Default: the cell that fits best.",
             rich_help_panel=_SCORE,
         ),
     ] = None,
@@ -64,9 +80,9 @@ def flow(
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Write each cell's drainage area, routed through depressions. Needs no database.
+    """Write each cell's drainage area (flow accumulation), routed through depressions.
 
-    Example: topostore flow dem.tif runoff.tif --weights rain.tif
+    Example: topostore flow dem.tif area.tif --method dinf
     """
     from topostore.api.flow_files import write_flow
     from topostore.grid import check_raster_targets

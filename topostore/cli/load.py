@@ -27,7 +27,13 @@ def load(
         ),
     ],
     name: Annotated[
-        str | None, typer.Option(help="Default: the file's stem.", show_default=False)
+        str | None,
+        typer.Option(
+            "--name",
+            metavar="NAME",
+            help="The terrain's name. Default: the file's, without its suffix.",
+            show_default=False,
+        ),
     ] = None,
     replace: Annotated[bool, flag("--replace", "Replace a terrain of the same name.")] = False,
     chunk_size: by_units.ChunkSize = None,
@@ -39,7 +45,10 @@ def load(
     url: Url = None,
     **options: Any,
 ) -> None:
-    """Extract a DEM's structures and store them. The file is not changed."""
+    """Load a DEM as a terrain: store its streams, ridges and depressions. The file is not changed.
+
+    Example: topostore load dem.tif --name valley
+    """
     from topostore.api.store import connect
 
     if (units, unit_field) != (None, None):
@@ -64,7 +73,10 @@ def reload(
     url: Url = None,
     **options: Any,
 ) -> None:
-    """Extract a terrain again from its stored heights. What is not given stays as it was."""
+    """Extract a terrain again from its stored heights. What is not given stays as it was.
+
+    Example: topostore reload valley --culverts culverts.gpkg
+    """
     from topostore.api.store import connect
 
     options |= {"chunk_size": chunk_size, "client": scheduler, "workers": workers}

@@ -23,37 +23,43 @@ def _size(text: str, metavar: str = "METRES") -> Any:
 def mesh(
     context: typer.Context,
     name: Name,
-    out: Annotated[str, typer.Argument(metavar="OUT", help="A GeoPackage (.gpkg).")],
+    out: Annotated[str, typer.Argument(metavar="OUT", help="The GeoPackage to write.")],
     min_area: Annotated[
         float | None,
-        _threshold("Thalwegs that drain this; inf for none. Default: 1 % of the area."),
+        _threshold("Follow the thalwegs that drain this; inf for none. Default: 1 % of the area."),
     ] = None,
     min_dispersal_area: Annotated[
         float | None,
-        _threshold("Ridges that shed onto this. Default: 1 %, if neither of the next is given."),
+        _threshold(
+            "Follow the ridges that shed onto this. Default: 1 % of the area, if neither of the "
+            "next two is given."
+        ),
     ] = None,
     min_junction_area: Annotated[
-        float | None, _threshold("Ridges that start between two thalwegs of this area.")
+        float | None, _threshold("Follow the ridges that start between two thalwegs of this area.")
     ] = None,
     min_endorheic_area: Annotated[
         float | None,
-        _threshold("Ridges that start where a depression that collects from this area spills."),
+        _threshold("Follow the ridges that start where a depression with this catchment spills."),
     ] = None,
     min_pond_volume: Annotated[
         float | None,
         _threshold(
-            "Crests round depressions that hold this; inf for none. Default: 0.1 m over the "
-            "largest element, or less, if no other ridge option is given.",
+            "Follow the crests round depressions that hold this; inf for none. Default: 0.1 m "
+            "over the largest element, or less, if no other ridge option is given.",
             "M³",
         ),
     ] = None,
     spacing: Annotated[
-        float | None, _size("Their size at breaklines. Default: about 1/600 of the width.")
+        float | None,
+        _size("The size of elements at breaklines. Default: about 1/600 of the terrain's width."),
     ] = None,
     max_size: Annotated[
-        float | None, _size("Their size far from breaklines. Default: 10 spacings.")
+        float | None, _size("The size of elements far from breaklines. Default: 10 spacings.")
     ] = None,
-    max_elements: Annotated[int | None, _size("Refuse more. Default: 2,000,000.", "N")] = None,
+    max_elements: Annotated[
+        int | None, _size("Refuse a mesh with more elements. Default: 2,000,000.", "N")
+    ] = None,
     clip: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Cover only the cells in these polygons."),

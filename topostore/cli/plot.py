@@ -16,33 +16,43 @@ def _option(panel: str, metavar: str, text: str) -> Any:
 def plot(
     context: typer.Context,
     name: Name,
-    file: Annotated[str, typer.Argument(metavar="FILE", help=".png, .jpg, .pdf or .svg.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The picture to write: .png, .jpg, .pdf or .svg.")
+    ],
     kind: Annotated[
         str,
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="map, basin, profile, horton, hierarchy, inundation, reservoir or storage.",
+            help="What to draw: map, basin, profile, horton, hierarchy, inundation, reservoir "
+            "or storage.",
         ),
     ] = "map",
     layers: Annotated[
-        str | None, _option(_MAPS, "LIST", "Some of thalwegs,ridges,lakes,saddles,flood.")
+        str | None, _option(_MAPS, "LIST", "Draw some of thalwegs,ridges,lakes,saddles,flood.")
     ] = None,
     min_area: Annotated[
-        float | None, _option(_MAPS, "M²", "Thalwegs that drain this; for horton too.")
+        float | None,
+        _option(
+            _MAPS, "M²", "Draw the thalwegs that drain at least this. Default: to suit the scale."
+        ),
     ] = None,
     min_dispersal_area: Annotated[
-        float | None, _option(_MAPS, "M²", "Ridges that shed onto this.")
+        float | None, _option(_MAPS, "M²", "Draw the ridges that shed onto at least this.")
     ] = None,
-    min_lake_area: Annotated[float | None, _option(_MAPS, "M²", "Lakes of this area.")] = None,
+    min_lake_area: Annotated[
+        float | None, _option(_MAPS, "M²", "Draw the lakes of at least this area.")
+    ] = None,
     bounds: Annotated[
         tuple[float, float, float, float] | None,
-        _option(_MAPS, "W S E N", "A window, in the terrain's CRS."),
+        _option(_MAPS, "W S E N", "Draw this window, in the terrain's CRS."),
     ] = None,
     thalweg_id: Annotated[
         int | None, _option(_OUTLET, "ID", "The outlet's link. Default: the largest basin's.")
     ] = None,
-    point: Annotated[tuple[float, float] | None, _option(_OUTLET, "X Y", "Where it is.")] = None,
+    point: Annotated[
+        tuple[float, float] | None, _option(_OUTLET, "X Y", "The outlet or the dam, as a point.")
+    ] = None,
     snap: Annotated[
         float | None, _option(_OUTLET, "METRES", "How far the point may move onto a thalweg.")
     ] = None,
@@ -51,21 +61,31 @@ def plot(
         typer.Option(
             "--crs",
             metavar="CRS",
-            help="CRS of --point. Default: the terrain's.",
+            help="The CRS of --point. Default: the terrain's.",
             rich_help_panel=_OUTLET,
         ),
     ] = None,
     stage: Annotated[
-        float | None, _option(_OUTLET, "METRES", "For inundation: the depth over the stream's bed.")
+        float | None,
+        _option(_OUTLET, "METRES", "The depth of an inundation over the stream's bed."),
     ] = None,
     level: Annotated[
-        float | None, _option(_OUTLET, "METRES", "For reservoir and storage: the water's height.")
+        float | None,
+        _option(_OUTLET, "METRES", "The height of the water, for reservoir and storage."),
     ] = None,
-    depression_id: Annotated[int | None, _option(_TREE, "ID", "Only this one's tree.")] = None,
-    leaves: Annotated[int | None, _option(_TREE, "N", "How many to draw. Default: 40.")] = None,
-    title: Annotated[str | None, _option(_PAGE, "TEXT", "Give '' for none.")] = None,
-    width: Annotated[float | None, _option(_PAGE, "INCHES", "Default: 7.2.")] = None,
-    dpi: Annotated[float | None, _option(_PAGE, "N", "Default: 200.")] = None,
+    depression_id: Annotated[
+        int | None, _option(_TREE, "ID", "Draw only this depression's tree.")
+    ] = None,
+    leaves: Annotated[
+        int | None,
+        _option(_TREE, "N", "Draw at most this many branches, the largest by volume. Default: 40."),
+    ] = None,
+    title: Annotated[str | None, _option(_PAGE, "TEXT", "The title, or '' for none.")] = None,
+    width: Annotated[
+        float | None,
+        _option(_PAGE, "INCHES", "The printed width. Text keeps its size. Default: 7.2."),
+    ] = None,
+    dpi: Annotated[float | None, _option(_PAGE, "N", "The dots to an inch. Default: 200.")] = None,
     url: Url = None,
 ) -> None:
     """Draw a map of a terrain, a basin or a flooded valley, or a chart such as a river's profile.

@@ -16,7 +16,8 @@ def serve(
         str | None, typer.Argument(metavar="[NAME]", help="The terrain to show first.")
     ] = None,
     port: Annotated[
-        int | None, typer.Option(metavar="N", help="Default: 8642, or any if that is taken.")
+        int | None,
+        typer.Option(metavar="N", help="The port. Default: 8642, or any if that is taken."),
     ] = None,
     host: Annotated[
         str,

@@ -20,13 +20,19 @@ _GEOMETRY_WIDTH = 72
 
 def sql(
     query: Annotated[
-        str, typer.Argument(metavar="QUERY", help="One or more statements; - reads standard input.")
+        str,
+        typer.Argument(
+            metavar="QUERY", help="One or more statements, or - to read standard input."
+        ),
     ],
     as_csv: Annotated[bool, flag("--csv", "Print CSV.")] = False,
     as_json: Json = False,
     url: Url = None,
 ) -> None:
-    """Run SQL and print its rows, with geometries as WKT. Changes are committed."""
+    """Run SQL and print its rows, with geometries as WKT. Changes are committed.
+
+    Example: topostore sql "SELECT name, area FROM topo.terrain"
+    """
     from topostore.api.store import connect
 
     if as_csv and as_json:

@@ -21,7 +21,10 @@ _OLD_FORMAT = (
 
 
 def list_terrains(as_json: Json = False, url: Url = None) -> None:
-    """List the stored terrains."""
+    """List the stored terrains.
+
+    Example: topostore list --json
+    """
     from topostore.api.store import connect
 
     terrains = connect(url).describe()
@@ -38,7 +41,10 @@ def list_terrains(as_json: Json = False, url: Url = None) -> None:
 
 
 def info(name: Name, as_json: Json = False, url: Url = None) -> None:
-    """Describe a terrain: its grid, its tables and what was assumed."""
+    """Describe a terrain: its grid, its tables and what was assumed.
+
+    Example: topostore info demo
+    """
     from topostore.api.store import connect
 
     terrain = connect(url).terrain(name)
@@ -46,7 +52,10 @@ def info(name: Name, as_json: Json = False, url: Url = None) -> None:
 
 
 def check(name: Name, as_json: Json = False, url: Url = None) -> None:
-    """Verify a terrain's stored invariants. The status is 1 if any is broken."""
+    """Verify a terrain's stored invariants. The status is 1 if any is broken.
+
+    Example: topostore check demo
+    """
     from topostore.api.store import connect
 
     results = connect(url).terrain(name).check()
@@ -65,7 +74,10 @@ def check(name: Name, as_json: Json = False, url: Url = None) -> None:
 def drop(
     name: Name, region: units.IsRegion = False, as_json: Json = False, url: Url = None
 ) -> None:
-    """Remove a terrain from the store. Its DEM file stays."""
+    """Remove a terrain from the store. Its DEM file stays.
+
+    Example: topostore drop valley
+    """
     from topostore.api.store import connect
 
     store = connect(url)

@@ -27,22 +27,30 @@ ChunkSize = Annotated[
     _option(
         "--chunk-size",
         "CELLS",
-        "Work in squares of this side, such as 2048. Unasked if the DEM does not fit in memory.",
+        "Work in squares of this side, such as 2048. Default: only if the DEM does not fit in "
+        "memory.",
     ),
 ]
 Units = Annotated[
     str | None, _option("--units", "FILE", "Make one terrain for each of these polygons.")
 ]
 UnitField = Annotated[
-    str | None, _option("--unit-field", "FIELD", "Each terrain is named <name>_<its value>.")
+    str | None,
+    _option(
+        "--unit-field",
+        "FIELD",
+        "Name each terrain NAME_VALUE, by its value in this field of --units.",
+    ),
 ]
 Scheduler = Annotated[
-    str | None, _option("--scheduler", "ADDRESS", "A Dask scheduler. Default: a local cluster.")
+    str | None,
+    _option("--scheduler", "ADDRESS", "Work on this Dask scheduler. Default: a local cluster."),
 ]
 Workers = Annotated[
-    int | None, _option("--workers", "N", "Processes of the local cluster. Default: one a core.")
+    int | None,
+    _option("--workers", "N", "The processes of the local cluster. Default: one for each core."),
 ]
-IsRegion = Annotated[bool, flag("--region", "NAME is that of a load by --units; remove them all.")]
+IsRegion = Annotated[bool, flag("--region", "Remove all the terrains of a load by --units.")]
 
 
 def load_units(context: typer.Context, options: dict[str, Any]) -> None:

@@ -57,7 +57,8 @@ _MEANINGS: dict[str, tuple[type[TopostoreError], str, str]] = {
     "42501": (
         ServerError,
         "The database role lacks a right",
-        "Ask the database's owner to grant it (docs/server.md lists the rights).",
+        "Ask the database's owner for it. Reading takes topo.grant_read, and loading takes CREATE "
+        "on the database and membership of the role that owns the schema topo.",
     ),
     "53100": (
         ServerError,
