@@ -150,7 +150,10 @@ def shows_options(function: _Function) -> _Function:
     ]
     function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
     lines = (f"\n    {name}: {option.metadata['help']}" for name, option in OPTIONS.items())
-    function.__doc__ = inspect.cleandoc(function.__doc__ or "") + "".join(lines)
+    arguments, heading, returned = inspect.cleandoc(function.__doc__ or "").partition(
+        "\n\nReturns:"
+    )
+    function.__doc__ = arguments + "".join(lines) + heading + returned
     return function
 
 

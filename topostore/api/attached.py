@@ -58,8 +58,8 @@ class AttachedRasters(TerrainBase):
         """Keep another raster on the terrain's cells, to measure it over any basin.
 
         Args:
-            raster: Files, a DataArray or an open rasterio dataset, in any CRS and cell size; or
-                an array of the terrain's shape, north up.
+            raster: Files, a DataArray or an open rasterio dataset, in any CRS and cell size; or an
+                array of the terrain's shape, north up.
             name: What the functions will know it by.
             classes: Whether its values are classes, such as land cover, and not amounts.
             band: A band's number or name, or a NetCDF variable.
@@ -69,7 +69,7 @@ class AttachedRasters(TerrainBase):
             progress: Told how many windows are done.
 
         Returns:
-            Its classes, its coverage, and notes on what was assumed.
+            An `Attached`, with its classes, its coverage, and notes on what was assumed.
         """
         from topostore.grid.overlay import Overlay
         from topostore.store.writing.attaching import attach_raster
@@ -83,7 +83,11 @@ class AttachedRasters(TerrainBase):
         return attach_raster(self.engine, self.name, _checked(name), overlay_on, replace, progress)
 
     def detach(self, name: str) -> None:
-        """Remove the attached raster of this name. Its file stays."""
+        """Remove an attached raster. Its file stays.
+
+        Args:
+            name: The name that it was attached under.
+        """
         from topostore.store.writing.attaching import detach_raster
 
         detach_raster(self.engine, self.name, _checked(name))
@@ -98,9 +102,19 @@ class AttachedRasters(TerrainBase):
         *,
         crs: Any = None,
     ) -> BasinValue:
-        """The mean, extremes and total of an attached raster in the basin that `basin_at` gives.
+        """Average an attached raster, such as rain, over a point's basin.
 
-        `raster` is its name. The other arguments are those of `basin_stats`.
+        Args:
+            raster: The name of an attached raster.
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            snap_radius: How far a point may move onto a stream, in m.
+            expected_area: The known drainage area in m², which chooses among the streams in that
+                radius.
+            min_area: Snap to no stream that drains less, in m².
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            A `BasinValue`, in the raster's own unit.
         """
         snapping = as_snapping(snap_radius, expected_area, min_area)
         return BasinValue(*self._raster_rows_at("basin_value", raster, point, crs, snapping)[0])
@@ -115,17 +129,33 @@ class AttachedRasters(TerrainBase):
         *,
         crs: Any = None,
     ) -> Frame:
-        """Each class's area in m² and share of a basin. The arguments are `basin_value`'s."""
+        """Measure each class of an attached raster, such as land cover, in a point's basin.
+
+        Args:
+            raster: The name of an attached raster.
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            snap_radius: How far a point may move onto a stream, in m.
+            expected_area: The known drainage area in m², which chooses among the streams in that
+                radius.
+            min_area: Snap to no stream that drains less, in m².
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            A table of `class`, `area` in m², and `share`.
+        """
         snapping = as_snapping(snap_radius, expected_area, min_area)
         rows = self._raster_rows_at("basin_classes", raster, point, crs, snapping)
         return as_frame(rows, self.frames)
 
     def upstream_values(self, raster: str, min_area: float | None = None) -> Frame:
-        """An attached raster's mean in each reach's subbasin, and its mean and total in its basin.
+        """Average an attached raster over the subbasin and the basin of every reach.
 
         Args:
-            raster: Its name.
-            min_area: What a cell must drain to be a stream, m². The default is the stored detail.
+            raster: The name of an attached raster.
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+
+        Returns:
+            A table of `id`, `local_mean`, `upstream_mean`, `upstream_total` and `coverage`.
         """
         return self._frame("upstream_values", _checked(raster), as_optional(min_area, "min_area"))
 

@@ -62,21 +62,22 @@ class TerrainBase:
 
     @property
     def info(self) -> TerrainInfo:
-        """All the facts in one query."""
+        """All the terrain's facts, from one query."""
         return find_terrain(self.engine, self.name)
 
     @property
     def crs(self) -> CRS | None:
-        """Of its geometries."""
+        """The CRS of the terrain's geometries, or None if it has none."""
         return map_crs(self.info.crs)
 
     @property
     def transform(self) -> Affine:
+        """The affine transform from a cell's column and row to its place in that CRS."""
         return Affine(*self.info.transform)
 
     @property
     def outline(self) -> MultiPolygon:
-        """The cells with data."""
+        """The outline of the cells that have data."""
         with open_reader(self.engine, self.name) as reader:
             return reader.outline()[0].geom
 

@@ -11,6 +11,8 @@ from topostore.store.reading.queries import as_id, as_optional
 
 
 class Lake(NamedTuple):
+    """The water in a depression: its `level` in m, `area` in m², `volume` in m³, and outline."""
+
     level: float
     area: float
     volume: float
@@ -24,28 +26,55 @@ class DepressionQueries(TerrainBase):
     def depressions(
         self, min_depth: float = 0, min_area: float = 0, min_volume: float = 0
     ) -> GeoFrame:
-        """The depressions that reach all three sizes, with every link leading to one of them."""
+        """List the depressions that reach all three sizes, nested ones too.
+
+        Args:
+            min_depth: Keep those at least this deep, in m.
+            min_area: Keep those that cover at least this, in m².
+            min_volume: Keep those that hold at least this, in m³.
+
+        Returns:
+            A table of rows of `depression`, whose links lead only to each other.
+        """
         return self._frame("depressions", *_sizes(min_depth, min_area, min_volume))
 
     def bluespots(
         self, min_depth: float = 0, min_area: float = 0, min_volume: float = 0
     ) -> GeoFrame:
-        """The outermost depressions as polygons, with the depth of runoff that fills each.
+        """Outline the outermost depressions, where rain ponds.
 
         Args:
             min_depth: Keep those at least this deep, in m.
             min_area: Keep those that cover this, in m².
             min_volume: Keep those that hold this, in m³.
+
+        Returns:
+            A table of polygons, with their catchments and the depth of runoff that fills each.
         """
         return self._frame("bluespots", *_sizes(min_depth, min_area, min_volume))
 
     def lake(self, depression_id: int, level: float | None = None) -> Lake:
-        """A depression filled to `level`; by default, until it spills."""
+        """Fill a depression to a level.
+
+        Args:
+            depression_id: The `id` of a depression.
+            level: The height of the water, in m. Default: that at which it spills.
+
+        Returns:
+            The `Lake`.
+        """
         arguments = as_id(depression_id, "depression_id"), as_optional(level, "level")
         return Lake(**self._rows("lake", *arguments)[0]._asdict())
 
     def spill_path(self, depression_id: int) -> GeoFrame:
-        """The depressions and saddles that a depression's overflow passes, in order."""
+        """Follow a depression's overflow.
+
+        Args:
+            depression_id: The `id` of a depression.
+
+        Returns:
+            A table of the depressions and saddles that it passes, in order.
+        """
         return self._frame("spill_path", as_id(depression_id, "depression_id"))
 
 

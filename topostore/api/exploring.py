@@ -14,11 +14,11 @@ class Exploring(TerrainBase):
         """Serve the interactive map in the background, on this machine alone.
 
         Args:
-            height: Of its frame in a notebook, in pixels.
+            height: The height of its frame in a notebook, in pixels.
             port: Where to listen. By default, any port that is free.
 
         Returns:
-            The map, which a notebook shows. Elsewhere, open its `url`. `close()` stops the server.
+            A `MapView`, which a notebook shows. Elsewhere, open its `url`.
         """
         from topostore.web.server import explore
 

@@ -79,11 +79,18 @@ class Tables(Mapping[str, GeoFrame]):
 
     @cached_property
     def outline(self) -> MultiPolygon:
-        """The cells with data."""
+        """The outline of the cells that have data."""
         return outline(self._drained).to_numpy()[0]
 
     def graph(self, structure: "Structure" = "thalwegs") -> "nx.DiGraph":
-        """As `Terrain.graph`, at the extracted detail."""
+        """Make a graph of one of the four structures, at the extracted detail.
+
+        Args:
+            structure: `thalwegs`, `ridges`, `depressions` or `surface`.
+
+        Returns:
+            A networkx graph, as from `Terrain.graph`.
+        """
         from topostore.products.graphs import check_structure, whole_graph
 
         check_structure(structure, self.layers)
@@ -129,7 +136,19 @@ def extract(
     frames: bool | None = None,
     **options: Any,
 ) -> Tables:
-    """The tables of a DEM: files, or an array with its `transform` and, if it has one, `crs`."""
+    """Extract a DEM's structures, with no database.
+
+    Args:
+        dem: Files, an array, an xarray DataArray, an open rasterio dataset or a Terrain.
+        transform: The affine transform that places an array. Default: cells of 1 m.
+        progress: Called with the name of each stage.
+        frames: True for GeoDataFrames, and False for `Rows`. Default: GeoDataFrames if geopandas is
+            installed.
+        options: The options of `Store.load`, such as `layers`, `crs`, and `min_area` in m².
+
+    Returns:
+        The `Tables` that a load would store.
+    """
     return Tables(prepare(dem, transform, *split_options(options), progress), progress, frames)
 
 

@@ -42,17 +42,32 @@ def write_flow(
     progress: Progress = silent,
     **options: Any,
 ) -> "FlowSummary":
-    """Write what `flow` finds, in chunks if the DEM does not fit in memory or if that is asked.
+    """Write what `flow` finds to a file, for a DEM of any size.
 
     Args:
-        dem: As for `flow`, whose arguments those not named here are too.
+        dem: Files, an array, an xarray DataArray, an open rasterio dataset or a Terrain.
         target: The raster of drainage areas in m², or with `weights` of their sums.
-        method: d8 or d8-ltd.
-        directions: A raster for the ESRI codes.
-        chunk_size: As for `Store.load`, as are `client` and `workers`.
+        method: `d8` or `d8-ltd`.
+        directions: Another raster to write, of ESRI direction codes.
+        weights: A raster in any CRS and cell size. Each cell then gets the sum of weight × m² over
+            its basin.
+        edges: Whether water leaves anywhere on the edge (`open`, the default), or only at its
+            lowest cell (`closed`).
+        culverts: Lines or points at which water may pass a bank.
+        sinks: Points whose pits keep their water.
+        rivers: Mapped lines that water follows.
+        walls: Mapped lines that water may not cross.
+        transform: The affine transform that places an array. Default: cells of 1 m.
+        chunk_size: Work on Dask in squares of this many cells a side, a multiple of 64. Default:
+            only if the DEM does not fit in memory.
+        client: A Dask Client or a scheduler's address. Default: a local cluster.
+        workers: The processes of a local cluster. Default: one for each core.
+        progress: Called with the name of each stage.
+        options: How to read the DEM, as for `Store.load`: `crs`, `nodata`, `band`, `z_unit`,
+            `sea_level`, `holes`, `clip` and `resample`.
 
     Returns:
-        The `largest_area` in m², and the `notes`.
+        A `FlowSummary`.
     """
     from topostore.rasters.flow_in_chunks import FlowSummary, write_in_chunks
 

@@ -34,15 +34,22 @@ class GaugeQueries:
         split: bool = False,
         stats: bool = False,
     ) -> Basins:
-        """The basin at each point of a file, a GeoDataFrame or a list. A bad point loses no other.
+        """Delineate the watershed of each of many points. A bad point loses no other.
 
         Args:
-            points: A line or a polygon among them gets all that drains into it.
-            snap_radius: How far each point may move onto a stream, in m.
-            expected_area: The known drainage area in `area_unit`, or a column of the points.
-            min_area: The least that a stream drains, in m².
+            points: A file, a GeoDataFrame or a list. A line or a polygon gets all that drains into
+                it.
+            snap_radius: How far a point may move onto a stream, in m.
+            expected_area: The known drainage area in `area_unit`, or the name of a column of the
+                points.
+            min_area: Snap to no stream that drains less, in m².
+            area_unit: The unit of `expected_area`: `m2`, `ha`, `km2` or `mi2`.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
             split: Leave out of each basin those of the points above it.
             stats: Add the columns of `basin_stats`, and those of each attached raster.
+
+        Returns:
+            The `Basins`, with their `rows` and the `problems` of the points that were left out.
         """
         snapping = checked_snapping(snap_radius, expected_area, area_unit, min_area)
         given, is_region = read_points(points, crs, shapes=True), self._is_region

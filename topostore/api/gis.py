@@ -20,12 +20,31 @@ class GisLayers(TerrainBase):
         min_area: float | None = None,
         replace: bool = False,
     ) -> str:
-        """Keep a network or its subbasins, pruned at `min_area` m², as a styled layer."""
+        """Keep a network or its subbasins as a styled layer for GIS clients.
+
+        Args:
+            name: The name of the new table, in the terrain's schema.
+            kind: `thalwegs`, `ridges`, `subbasins` or `surface_streams`.
+            min_area: The threshold, in m². Default: the stored detail.
+            replace: Whether a saved layer of that name may be replaced.
+
+        Returns:
+            The table's name with its schema, for SQL.
+        """
         least = as_optional(min_area, "min_area")
         return self._value("save_layer", _layer_name(name), str(kind), least, bool(replace))
 
     def save_basins(self, name: str, thalweg_ids: Iterable[int], replace: bool = False) -> str:
-        """Keep the basins of some thalweg links as a styled layer."""
+        """Keep the basins of some links as a styled layer for GIS clients.
+
+        Args:
+            name: The name of the new table, in the terrain's schema.
+            thalweg_ids: The ids of the links.
+            replace: Whether a saved layer of that name may be replaced.
+
+        Returns:
+            The table's name with its schema, for SQL.
+        """
         ids = [as_id(link, "Each of thalweg_ids") for link in thalweg_ids]
         return self._value("save_basins", _layer_name(name), ids, bool(replace))
 
@@ -38,7 +57,18 @@ class GisLayers(TerrainBase):
         *,
         crs: Any = None,
     ) -> str:
-        """Keep the basin at each point as a styled layer, whose ids count the points from 1."""
+        """Keep the basin of each point as a styled layer for GIS clients.
+
+        Args:
+            name: The name of the new table, in the terrain's schema.
+            points: The points. The layer's ids count them from 1.
+            snap_radius: How far a point may move onto a stream, in m.
+            replace: Whether a saved layer of that name may be replaced.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The table's name with its schema, for SQL.
+        """
         radius = as_optional(snap_radius, "snap_radius")
         with open_reader(self.engine, self.name) as reader:
             places = all_placed(reader.connection, reader.terrain, points, crs)
@@ -54,7 +84,18 @@ class GisLayers(TerrainBase):
         layers: str | Iterable[str] | None = None,
         min_area: float | None = None,
     ) -> bytes:
-        """A Mapbox vector tile whose detail follows the zoom."""
+        """Make a Mapbox vector tile, whose detail follows the zoom.
+
+        Args:
+            z: The zoom.
+            x: The tile's column.
+            y: The tile's row, from the north.
+            layers: The vector tables to draw. Default: thalweg, ridge and depression.
+            min_area: Draw no thalweg or ridge below this area, in m². Default: to suit the zoom.
+
+        Returns:
+            The tile's bytes.
+        """
         return vector_tile(self.engine, z, x, y, self.name, layers, min_area)
 
 

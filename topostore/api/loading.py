@@ -41,18 +41,21 @@ class Loading:
         progress: Progress = silent,
         **options: Any,
     ) -> Terrain:
-        """Extract a DEM's structures and store them. What was assumed is in the terrain's `notes`.
+        """Extract a DEM's structures, and store them as a terrain.
 
         Args:
             dem: Files, an array, an xarray DataArray, an open rasterio dataset or a Terrain.
             name: The terrain's name. The default is the stem of the DEM's file.
-            transform: Places an array.
+            transform: The affine transform that places an array. Default: cells of 1 m.
             replace: Whether a terrain of the same name may be replaced.
-            chunk_size: Work on Dask in squares of this many cells a side, a multiple of 64. A DEM
-                that does not fit in memory is worked so unasked.
-            client: A Dask Client or a scheduler's address. The default is a local cluster.
-            workers: The processes of a local cluster. The default is one a core.
-            progress: Called with each stage as it begins.
+            chunk_size: Work on Dask in squares of this many cells a side, a multiple of 64.
+                Default: only if the DEM does not fit in memory.
+            client: A Dask Client or a scheduler's address. Default: a local cluster.
+            workers: The processes of a local cluster. Default: one for each core.
+            progress: Called with the name of each stage.
+
+        Returns:
+            The `Terrain`. Its `notes` say what was assumed.
         """
         from topostore.cluster.chunking import Chunking, held
         from topostore.extraction.inputs import prepare
@@ -90,10 +93,21 @@ class Loading:
         progress: Progress = silent,
         **options: Any,
     ) -> "RegionLoad":
-        """Load a region on Dask: one terrain, `<name>_<value>`, for each value of `unit_field`.
+        """Load a region on Dask, as one terrain for each of some polygons.
 
-        `client` is a Client or a scheduler's address; without one, a local cluster of `workers`
-        processes runs. Stored units are kept. One that fails is in the result's `failed`.
+        Args:
+            dem: The DEM's files, which every worker must be able to read.
+            units: A vector file of polygons.
+            unit_field: The field whose values name the terrains, as `<name>_<value>`.
+            name: The region's name. Default: the stem of the DEM's file.
+            client: A Dask Client or a scheduler's address. Default: a local cluster.
+            workers: The processes of a local cluster. Default: one for each core.
+            replace: Whether to load again the units that are stored already.
+            progress: Called with the name of each stage.
+            options: The other options of `Store.load`.
+
+        Returns:
+            A `RegionLoad`. A unit that fails is in its `failed`, and stops no other.
         """
         from topostore.regions.load import load_units
 

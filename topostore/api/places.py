@@ -19,7 +19,7 @@ from topostore.vectors.layers import Kind
 
 
 class Place(NamedTuple):
-    """A cell of a stream. It lasts until the terrain is loaded again."""
+    """A cell of a stream, with sizes in m and m². It lasts until the terrain is loaded again."""
 
     thalweg_id: int
     position: float
@@ -30,7 +30,14 @@ class Place(NamedTuple):
     geom: Point
 
     def is_at_or_upstream_of(self, other: "Place") -> bool:
-        """Whether its water passes `other`, a place on the same terrain."""
+        """Say whether this place's water passes another.
+
+        Args:
+            other: A place on the same terrain.
+
+        Returns:
+            True if it does, or if both are one cell.
+        """
         return other.position <= self.position < other.upstream_end
 
     def __repr__(self) -> str:
@@ -38,6 +45,8 @@ class Place(NamedTuple):
 
 
 class StreamPath(NamedTuple):
+    """A way along the streams, with its `length` in m."""
+
     length: float
     geom: LineString
 
@@ -46,6 +55,8 @@ class StreamPath(NamedTuple):
 
 
 class ShapeBasin(NamedTuple):
+    """All that drains into a line or a polygon, with its `area` in m²."""
+
     area: float
     may_be_larger: bool | None
     """Whether ground beyond the data may drain into it; None until an older terrain's reload."""
@@ -65,12 +76,18 @@ class PlaceQueries(TerrainBase):
         *,
         crs: Any = None,
     ) -> Place | None:
-        """A point's place on the streams, or where its water joins them; None if it never does.
+        """Find a point's place on the streams, or where its water joins them.
 
         Args:
-            snap_radius: How far the point may move onto a stream, in m.
-            expected_area: Its known drainage area in m², which chooses among those streams.
-            min_area: The least that a stream drains, in m².
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            snap_radius: How far a point may move onto a stream, in m.
+            expected_area: The known drainage area in m², which chooses among the streams in that
+                radius.
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The `Place`, or None if its water meets no stream.
         """
         rows = self._rows_at(
             "locate", point, crs, *as_snapping(snap_radius, expected_area, min_area)
@@ -80,10 +97,16 @@ class PlaceQueries(TerrainBase):
     def path_between(
         self, a: PointLike, b: PointLike, snap_radius: float = 0, *, crs: Any = None
     ) -> StreamPath | None:
-        """The way along the streams from `a` to `b`; None if they share no outlet.
+        """Trace the way along the streams between two points, down and up if need be.
 
         Args:
-            snap_radius: How far each point may move onto a stream, in m.
+            a: The point to start from.
+            b: The point to end at.
+            snap_radius: How far a point may move onto a stream, in m.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The `StreamPath`, or None if they share no outlet.
         """
         radius = as_optional(snap_radius, "snap_radius")
         with open_reader(self.engine, self.name) as reader:
@@ -92,11 +115,17 @@ class PlaceQueries(TerrainBase):
         return StreamPath(*rows[0]) if rows else None
 
     def basin_of(self, geom: VectorLike, *, crs: Any = None) -> ShapeBasin:
-        """All that drains into any cell whose centre a polygon covers, or that a line passes.
+        """Delineate all that drains into a lake, a road or a town.
+
+        A polygon stands for the cells whose centres it covers, and a line for those that it passes.
 
         Args:
-            geom: One feature, or several that count as one. A list of pairs is a polygon if it
-                ends where it began, and otherwise a line.
+            geom: One feature, or several that count as one. A list of pairs is a polygon if it ends
+                where it began, and otherwise a line.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The `ShapeBasin`.
         """
         kind: Kind = "line" if _is_open(geom) else "polygon"
         return ShapeBasin(*self._rows_of("basin_of", "geom", geom, kind, crs)[0])
@@ -109,11 +138,16 @@ class PlaceQueries(TerrainBase):
         *,
         crs: Any = None,
     ) -> GeoFrame:
-        """For each point, what drains through it and through none above it.
+        """Delineate what drains through each point, and through none above it.
 
         Args:
-            snap_radius: How far each point may move onto a stream, in m.
+            points: The points, as a file or any vector object.
+            snap_radius: How far a point may move onto a stream, in m.
             expected_areas: Each point's known drainage area in m², or None or NaN.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            A table of polygons that do not overlap, each with the `id` of the next downstream.
         """
         radius, areas = as_optional(snap_radius, "snap_radius"), _as_areas(expected_areas)
         with open_reader(self.engine, self.name) as reader:
@@ -122,20 +156,27 @@ class PlaceQueries(TerrainBase):
         return as_frame(rows, self.frames)
 
     def subbasins_of_size(self, area: float, min_area: float | None = None) -> GeoFrame:
-        """Subbasins of about one size, which tile each basin.
+        """Cut each basin into subbasins of about one size.
 
         Args:
             area: That size, in m².
             min_area: The least basin to take, in m². By default it is half of `area`.
+
+        Returns:
+            A table of polygons that do not overlap, each with the `id` of the next downstream.
         """
         sizes = as_number(area, "area"), as_optional(min_area, "min_area")
         return self._frame("subbasins_of_size", *sizes)
 
     def pfafstetter(self, thalweg_id: int, depth: int = 1) -> GeoFrame:
-        """A link's basin, divided into Pfafstetter units.
+        """Divide a link's basin into Pfafstetter units.
 
         Args:
+            thalweg_id: The `id` of a thalweg link or reach.
             depth: The most digits that a code has.
+
+        Returns:
+            A table of `code`, `area` in m², and `geom`.
         """
         return self._frame(
             "pfafstetter", as_id(thalweg_id, "thalweg_id"), as_id(depth, "depth", 31)
@@ -144,11 +185,15 @@ class PlaceQueries(TerrainBase):
     def crossings(
         self, line: VectorLike, min_area: float | None = None, *, crs: Any = None
     ) -> GeoFrame:
-        """Where streams cross a road, in order along it, each with its drainage area.
+        """Find where streams cross a road.
 
         Args:
             line: One line or several. The column `part` says which, from 1.
-            min_area: The least that a stream drains, in m².
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            A table of points in order along it, each with its `drainage_area` in m².
         """
         rows = self._rows_of(
             "crossings", "line", line, "line", crs, as_optional(min_area, "min_area")
@@ -156,10 +201,14 @@ class PlaceQueries(TerrainBase):
         return as_frame(rows, self.frames)
 
     def reach_of(self, thalweg_id: int, min_area: float | None = None) -> int | None:
-        """The id, in `thalwegs(min_area)`, of the reach that a link is in or drains to, if any.
+        """Find the reach that a link is in, or drains to.
 
         Args:
-            min_area: The least that a stream drains, in m².
+            thalweg_id: The `id` of a thalweg link or reach.
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+
+        Returns:
+            The reach's id in `thalwegs(min_area)`, or None if the water meets none.
         """
         link = as_id(thalweg_id, "thalweg_id")
         return self._value("reach_of", link, as_optional(min_area, "min_area"))

@@ -28,7 +28,7 @@ class _BasinRow(NamedTuple):
 
 @spells_notes
 class Basin(_BasinRow):
-    """A named tuple of the columns of `topo.basin_at`, with two more attributes."""
+    """A basin, as a named tuple of the columns of `topo.basin_at`, in m and m²."""
 
     may_be_larger: bool | None = None
     """Whether ground beyond the data may drain through it; None until an older terrain's reload."""
@@ -43,7 +43,7 @@ class Basin(_BasinRow):
 
 
 class BasinStats(NamedTuple):
-    """The columns of `topo.basin_stats`, in m, m², m³ and m/m."""
+    """A basin's characteristics: the columns of `topo.basin_stats`, in m, m², m³ and m/m."""
 
     area: float
     perimeter: float
@@ -79,7 +79,19 @@ class PointQueries(TerrainBase, GaugeQueries):
         *,
         crs: Any = None,
     ) -> Basin:
-        """All that drains through a point's cell, or through the best thalweg cell near it."""
+        """Delineate the watershed of a point.
+
+        Args:
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            snap_radius: How far a point may move onto a stream, in m.
+            expected_area: The known drainage area in m², which chooses among the streams in that
+                radius.
+            min_area: Snap to no stream that drains less, in m².
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The `Basin`, with its `area` in m² and its outline as `geom`.
+        """
         snapping = as_snapping(snap_radius, expected_area, min_area)
         [row] = self._rows_at("_doubted_basin_at", point, crs, *snapping)
         basin = Basin(*row[: len(Basin._fields)])
@@ -95,13 +107,18 @@ class PointQueries(TerrainBase, GaugeQueries):
         *,
         crs: Any = None,
     ) -> BasinStats:
-        """The size, heights, slopes and lengths of the basin that `basin_at` gives.
+        """Measure the basin that `basin_at` gives.
 
         Args:
-            point: The outlet, in `crs`.
-            snap_radius: How far it may move onto a stream, m.
-            expected_area: Chooses among the streams within that radius, m².
-            min_area: What a cell must drain to be a stream, m². The default is the stored detail.
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            snap_radius: How far a point may move onto a stream, in m.
+            expected_area: The known drainage area in m², which chooses among the streams in that
+                radius.
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            Its size, heights, slopes and lengths, as `BasinStats`.
         """
         snapping = as_snapping(snap_radius, expected_area, min_area)
         return BasinStats(*self._rows_at("basin_stats", point, crs, *snapping)[0])
@@ -115,7 +132,19 @@ class PointQueries(TerrainBase, GaugeQueries):
         *,
         crs: Any = None,
     ) -> LineString:
-        """The longest path in a point's basin, with heights. The arguments are `basin_stats`'."""
+        """Trace the longest way of water through a point's basin.
+
+        Args:
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            snap_radius: How far a point may move onto a stream, in m.
+            expected_area: The known drainage area in m², which chooses among the streams in that
+                radius.
+            min_area: Snap to no stream that drains less, in m².
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            A line with heights, from the farthest cell to the point's.
+        """
         snapping = as_snapping(snap_radius, expected_area, min_area)
         return self._rows_at("longest_path_at", point, crs, *snapping)[0][0]
 
@@ -130,7 +159,21 @@ class PointQueries(TerrainBase, GaugeQueries):
         *,
         crs: Any = None,
     ) -> GeoFrame:
-        """The rows of `profile` up from a point, which is placed as `basin_stats` places it."""
+        """Measure a river up its main stem, from a point.
+
+        Args:
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            snap_radius: How far a point may move onto a stream, in m.
+            expected_area: The known drainage area in m², which chooses among the streams in that
+                radius.
+            min_area: Snap to no stream that drains less, in m².
+            concavity: The exponent of the areas in χ.
+            reference_area: The reference area of χ, in m².
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The table of `profile`.
+        """
         snapping = as_snapping(snap_radius, expected_area, min_area)
         chi = as_optional(concavity, "concavity"), as_optional(reference_area, "reference_area")
         return as_frame(self._rows_at("profile_at", point, crs, *snapping, *chi), self.frames)
@@ -144,7 +187,19 @@ class PointQueries(TerrainBase, GaugeQueries):
         *,
         crs: Any = None,
     ) -> GeoFrame:
-        """The thalweg cells within `radius` metres that the point may belong to, the best first."""
+        """List the places on streams that a point may belong to.
+
+        Args:
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            radius: How far to look, in m.
+            min_area: Snap to no stream that drains less, in m².
+            expected_area: The known drainage area in m², which chooses among the streams in that
+                radius.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            A table of the best cell of each link, the best first.
+        """
         snapping = (
             as_number(radius, "radius"),
             as_optional(min_area, "min_area"),
@@ -153,12 +208,30 @@ class PointQueries(TerrainBase, GaugeQueries):
         return as_frame(self._rows_at("snap", point, crs, *snapping), self.frames)
 
     def flow_path(self, point: PointLike, *, crs: Any = None) -> LineString:
-        """The way of a drop from the point's cell to its outlet, with heights."""
+        """Trace the way of a drop from a point to its outlet.
+
+        Args:
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            A line with heights, through the centres of the cells.
+        """
         return self._rows_at("flow_path", point, crs)[0][0]
 
     def rejunction_length(
         self, point: PointLike, min_area: float | None = None, *, crs: Any = None
     ) -> float | None:
-        """Of the nearest ridge point; inf if its slopelines never rejoin, None if there is none."""
+        """Measure how far the water that parts at the nearest ridge point runs before it meets.
+
+        Args:
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            min_area: First move to the nearest ridge of this dispersal area, in m².
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The mean of the two lengths in m. It is inf if they never meet, and None if no ridge
+            point is near.
+        """
         least = as_optional(min_area, "min_area")
         return self._rows_at("rejunction_length", point, crs, least)[0][0]

@@ -34,7 +34,15 @@ class Products(TerrainBase):
     def graph(
         self, structure: "Structure" = "thalwegs", min_area: float | None = None
     ) -> "nx.DiGraph":
-        """A structure as a networkx graph: all that is stored, or pruned at `min_area` m²."""
+        """Read one of the four structures as a graph.
+
+        Args:
+            structure: `thalwegs`, `ridges`, `depressions` or `surface`.
+            min_area: Prune it at this threshold, in m². Default: all that is stored.
+
+        Returns:
+            A networkx graph, whose nodes and edges carry their rows' columns.
+        """
         from topostore.products.graphs import stored_graph
 
         with open_reader(self.engine, self.name) as reader:
@@ -46,10 +54,16 @@ class Products(TerrainBase):
         min_area: float | None = None,
         layer: str | Iterable[str] | None = None,
     ) -> "Export":
-        """Write a file, whole or not at all. The answer's `notes` say what its format cut short.
+        """Write layers to a file, whole or not at all.
 
-        `file` ends in .gpkg, .geojson, .shp, .fgb, .csv, .parquet, .graphml or .qgs. `min_area`
-        prunes the networks, in m². `layer` is one name, or for a GeoPackage several.
+        Args:
+            file: It ends in .gpkg, .geojson, .shp, .fgb, .csv, .parquet, .graphml or .qgs.
+            min_area: Prune the networks at this threshold, in m². Default: the stored detail.
+            layer: One name, or for a GeoPackage several. Default: all, or `thalwegs` where only one
+                fits.
+
+        Returns:
+            An `Export`, whose `notes` say what the format cut short.
         """
         from topostore.products.export import export
 
@@ -58,14 +72,17 @@ class Products(TerrainBase):
     def raster(
         self, kind: str, min_area: float | None = None, clip: "VectorLike | None" = None
     ) -> "Raster":
-        """A grid on the terrain's cells, with `write`, `values` and `to_xarray`.
+        """Make a grid on the terrain's cells, such as drainage area or slope.
 
         Args:
             kind: heights, direction, drainage-area, basin, strahler, hand, slope, wetness,
                 flow-length, fill-depth, depression, pit-basin, or an attached raster's name.
-            min_area: For strahler and hand, streams drain at least this, in m². Default: the
-                stored detail. For basin, it gives their subbasins in place of whole basins.
+            min_area: For strahler and hand, streams drain at least this, in m². Default: the stored
+                detail. For basin, it gives their subbasins in place of whole basins.
             clip: Keep the cells in these polygons. Their values are the whole terrain's.
+
+        Returns:
+            A `Raster`, with `write`, `values` and `to_xarray`.
         """
         from topostore.products.grids.raster import Raster
 
@@ -79,10 +96,18 @@ class Products(TerrainBase):
         ax: "Axes | Sequence[Axes] | None" = None,
         **options: Any,
     ) -> "Figure | Any":
-        """Draw a picture, and return its matplotlib figure, or `ax` if that is given.
+        """Draw a map or a chart.
 
-        `file` is a .png, .jpg, .pdf or .svg file to write. `ax` is your own axes to draw on, or one
-        for each panel of a profile or a horton chart. The options are `topostore plot`'s.
+        Args:
+            file: A .png, .jpg, .pdf or .svg file to write, if any.
+            kind: `map`, `basin`, `profile`, `horton`, `hierarchy`, `inundation`, `reservoir` or
+                `storage`.
+            ax: Your own axes to draw on, or one for each panel of a chart.
+            options: The options of `topostore plot`, such as `point`, `snap` in m, and `min_area`
+                in m².
+
+        Returns:
+            The matplotlib figure, or `ax` if that is given.
         """
         from topostore.products.plots import plot
 
@@ -96,27 +121,38 @@ class Products(TerrainBase):
         progress: Progress = silent,
         clip: "VectorLike | None" = None,
     ) -> "Flood":
-        """The lakes that runoff leaves once it has filled, spilled and merged the depressions.
+        """Find the lakes that runoff leaves, as depressions fill, spill and merge.
 
         Args:
             runoff: The depth of water on every cell, in m, or an attached raster of such depths.
             store: Whether to keep the lakes as the layer `flood_lake`.
             progress: Called with the name of each stage.
-            clip: Give only the depths in these polygons, and the lakes that reach into them.
-                The runoff still falls on the whole terrain.
+            clip: Give only the depths in these polygons, and the lakes that reach into them. The
+                runoff still falls on the whole terrain.
+
+        Returns:
+            The `Flood`, with its `lakes`, its `depth` on each cell, and the water balance.
         """
         from topostore.products.flooding import flood
 
         return flood(self.engine, self.name, runoff, clip=clip, store=store, progress=progress)
 
     def store_flood(self, flood: "Flood") -> None:
-        """Keep a flood that was made with `store=False` as this terrain's `flood_lake`."""
+        """Keep a flood as the terrain's layer `flood_lake`.
+
+        Args:
+            flood: A flood of this terrain that was made with `store=False`.
+        """
         from topostore.products.flooding import store_flood
 
         store_flood(self.engine, self._origin(flood), flood)
 
     def grid(self) -> "Grid":
-        """The unaltered heights from the store, with all that steers its water, for `flow`."""
+        """Read the unaltered heights from the store.
+
+        Returns:
+            A `Grid`, which serves as a DEM, with the terrain's culverts, sinks, rivers and walls.
+        """
         from topostore.grid.dem import as_grid
 
         return as_grid(self, bytes_per_cell=12)
@@ -147,19 +183,22 @@ class Products(TerrainBase):
 
         Args:
             min_area: Keep thalwegs that drain this, in m². Default: 1 % of the terrain.
-            min_dispersal_area: Keep ridges that shed onto this, in m². Default: 1 % of the
-                terrain, unless junction or endorheic areas choose the ridges.
+            min_dispersal_area: Keep ridges that shed onto this, in m². Default: 1 % of the terrain,
+                unless junction or endorheic areas choose the ridges.
             spacing: The size of elements at breaklines, in m.
             max_size: Their size far from any, in m. Default: 10 spacings.
             min_junction_area: Keep ridges that start between two thalwegs of this area, in m².
             min_endorheic_area: Keep ridges that start where a depression with this contributing
                 area spills, in m².
-            min_pond_volume: Keep the crests round depressions that hold this, in m³. Default:
-                0.1 m over the largest element, or less, unless a ridge threshold is given.
+            min_pond_volume: Keep the crests round depressions that hold this, in m³. Default: 0.1 m
+                over the largest element, or less, unless a ridge threshold is given.
             max_elements: Refuse a mesh that would have more. Default: 2,000,000.
             store: Whether to keep it as the terrain's mesh layers.
             progress: Called with the name of each stage.
             clip: Cover only the cells in these polygons. The defaults then suit their area.
+
+        Returns:
+            The `Mesh`.
         """
         from topostore.products.mesh.stored import build_mesh
 
@@ -177,7 +216,11 @@ class Products(TerrainBase):
         return mesh
 
     def store_mesh(self, mesh: "Mesh") -> None:
-        """Keep a mesh that was made with `store=False` as this terrain's mesh layers."""
+        """Keep a mesh as the terrain's mesh layers.
+
+        Args:
+            mesh: A mesh of this terrain that was made with `store=False`.
+        """
         from topostore.products.mesh.stored import store_mesh
 
         store_mesh(self.engine, self._origin(mesh), mesh)

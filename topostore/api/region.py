@@ -22,6 +22,8 @@ from topostore.store.terrains import open_connection, terrain_info
 
 
 class RegionBasin(NamedTuple):
+    """A basin across the units of a region, in m and m²."""
+
     area: float
     outlet: Point
     snap_distance: float
@@ -38,7 +40,7 @@ class RegionBasin(NamedTuple):
 
 
 class Region(GaugeQueries):
-    """Has a method for each SQL function of regions, named without `region_`."""
+    """The terrains that one `Store.load_units` stored, as a whole. `Store.region` finds it."""
 
     _is_region = True
 
@@ -47,17 +49,34 @@ class Region(GaugeQueries):
 
     @property
     def units(self) -> list[Terrain]:
+        """The region's terrains."""
         return [
             Terrain(self.engine, unit.name, self.frames)
             for unit in members.region_units(self.engine, self.name)
         ]
 
     def unit_at(self, point: PointLike, *, crs: Any = None) -> Terrain:
-        """The unit that holds a point."""
+        """Find the unit that holds a point.
+
+        Args:
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            That unit's `Terrain`.
+        """
         return Terrain(self.engine, self._row_at("unit_at", point, crs)[0], self.frames)
 
     def drainage_area(self, point: PointLike, *, crs: Any = None) -> float:
-        """All that drains through a point's cell, from any unit, m²."""
+        """Measure all that drains through a point's cell, from any unit.
+
+        Args:
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The area, in m².
+        """
         return float(self._row_at("region_drainage_area", point, crs)[0])
 
     def basin_at(
@@ -69,19 +88,35 @@ class Region(GaugeQueries):
         *,
         crs: Any = None,
     ) -> RegionBasin:
-        """As `Terrain.basin_at`, across the units' borders."""
+        """Delineate the watershed of a point, across the units' borders.
+
+        Args:
+            point: The point, as `(x, y)`, a shapely Point or WKT. Easting or longitude comes first.
+            snap_radius: How far a point may move onto a stream, in m.
+            expected_area: The known drainage area in m², which chooses among the streams in that
+                radius.
+            min_area: Snap to no stream that drains less, in m².
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The `RegionBasin`.
+        """
         snapping = as_snapping(snap_radius, expected_area, min_area)
         row = self._row_at("region_basin_at", point, crs, *snapping)
         return RegionBasin(**row._asdict())
 
     def outlets(self) -> GeoFrame:
-        """Where water leaves each unit, and where it enters the next."""
+        """List where water leaves each unit.
+
+        Returns:
+            A table of the outlets, largest first, with where each enters the next unit.
+        """
         with self._open_reader() as reader:
             rows = reader.call("region_outlets")
         return as_frame(rows, self.frames)
 
     def drop(self) -> None:
-        """Remove all its units."""
+        """Remove all the region's units."""
         members.drop_region(self.engine, self.name)
 
     def __repr__(self) -> str:

@@ -48,16 +48,19 @@ class Reloading(TerrainBase):
     ) -> Self:
         """Extract the terrain again from its stored heights, with no need of the DEM's file.
 
-        Readers see the old terrain until the new one is whole. Attached rasters are kept,
-        and a flood and a mesh are dropped.
+        Readers see the old terrain until the new one is whole. Attached rasters are kept, and a
+        flood and a mesh are dropped.
 
         Args:
-            chunk_size: As for `Store.load`. A terrain made in chunks is made so again, unless
-                `layers` asks for the surface network.
-            client: A Dask Client or a scheduler's address. The default is a local cluster.
-            workers: The processes of a local cluster. The default is one a core.
+            chunk_size: The side of a chunk in cells, as for `Store.load`. A terrain made in chunks
+                is made so again, unless `layers` asks for the surface network.
+            client: A Dask Client or a scheduler's address. Default: a local cluster.
+            workers: The processes of a local cluster. Default: one for each core.
             progress: Called with the name of each stage.
             options: Those of `Store.load` that are to change. `culverts=[]` removes the culverts.
+
+        Returns:
+            This terrain.
         """
         from topostore.cluster.chunking import Chunking, held
         from topostore.store.writing.loader import store_terrain

@@ -30,10 +30,16 @@ if TYPE_CHECKING:
 
 
 def connect(url: str | URL | Engine | None = None, *, frames: bool | None = None) -> "Store":
-    """Open the store at `url`, else at TOPOSTORE_URL, else on the private server.
+    """Open a store of terrains, and install or upgrade its schema if need be.
 
-    Tables are GeoDataFrames if `frames` is True, `Rows` if it is False, and by default
-    GeoDataFrames where geopandas is installed.
+    Args:
+        url: A PostGIS server's URL, or an SQLAlchemy Engine. Default: `TOPOSTORE_URL`, or else the
+            private server, which is started.
+        frames: True for GeoDataFrames, and False for `Rows`. Default: GeoDataFrames if geopandas is
+            installed.
+
+    Returns:
+        The `Store`.
     """
     choose_frames(frames)
     if isinstance(url, URL):
@@ -54,49 +60,88 @@ class Store(Loading):
         self.engine, self.frames = engine, frames
 
     def terrain(self, name: str) -> Terrain:
-        """Raises NotFoundError, which lists the names, if there is no such terrain."""
+        """Find a stored terrain.
+
+        Args:
+            name: The terrain's name.
+
+        Returns:
+            The `Terrain`. If there is none, a NotFoundError lists the names.
+        """
         return Terrain(self.engine, find_terrain(self.engine, as_name(name)).name, self.frames)
 
     def terrains(self) -> list[Terrain]:
-        """In order of name."""
+        """List the stored terrains.
+
+        Returns:
+            Each `Terrain`, in order of name.
+        """
         return [Terrain(self.engine, info.name, self.frames) for info in list_terrains(self.engine)]
 
     def describe(self) -> list[TerrainInfo]:
-        """The `info` of every terrain, from one query, in order of name."""
+        """Get the facts of every terrain, in one query.
+
+        Returns:
+            A `TerrainInfo` for each, in order of name.
+        """
         return list_terrains(self.engine)
 
     def has_schema(self, schema: str) -> bool:
-        """Whether the database has this schema. A dropped terrain's stays if it holds your own."""
+        """Say whether the database has a schema.
+
+        Args:
+            schema: The schema's name.
+
+        Returns:
+            True if it exists. A dropped terrain's schema stays if it holds tables of your own.
+        """
         return schema_exists(self.engine, schema)
 
     def region(self, name: str) -> Region:
-        """The units that one `load_units` stored, as a whole."""
+        """Find the units that one `load_units` stored.
+
+        Args:
+            name: The name that the load was given.
+
+        Returns:
+            The `Region`, which answers for them as a whole.
+        """
         members.region_units(self.engine, name)
         return Region(self.engine, name, self.frames)
 
     def drop(self, name: str | Terrain) -> None:
-        """Remove a terrain. Layers that were saved from it stay."""
+        """Remove a terrain. Layers that were saved from it stay.
+
+        Args:
+            name: The terrain, or its name.
+        """
         drop_terrain(self.engine, as_name(name))
         members.mend_regions(self.engine)
 
     def sql(self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None) -> Frame:
-        """Run and commit your own SQL, and return its rows as a table.
+        """Run and commit your own SQL.
 
         Args:
-            query: With `%s` or `%(name)s` for each value.
+            query: The SQL, with `%s` or `%(name)s` for each value.
             params: The values. A shapely geometry arrives as a PostGIS one.
+
+        Returns:
+            A table of the rows that it returns.
         """
         return as_frame(query_rows(self.engine, query, params), self.frames)
 
     def sql_as_text(
         self, query: str, on_notice: Callable[[str], None] = silent, as_json: bool = False
     ) -> Outcome:
-        """Run and commit your own SQL, and return its values as the server spells them.
+        """Run and commit your own SQL, as `topostore sql` does.
 
         Args:
             query: One or more statements, which take effect all or none.
             on_notice: Called with each notice of the server.
             as_json: Whether the values are those of `to_json` instead. Geometries are always WKT.
+
+        Returns:
+            An `Outcome`, with the values as the server spells them.
         """
         return run_statement(self.engine, query, on_notice, as_json)
 
@@ -109,23 +154,57 @@ class Store(Loading):
         layers: str | Iterable[str] | None = None,
         min_area: float | None = None,
     ) -> bytes:
-        """A Mapbox vector tile of one terrain, or of all."""
+        """Make a Mapbox vector tile of one terrain, or of all.
+
+        Args:
+            z: The zoom.
+            x: The tile's column.
+            y: The tile's row, from the north.
+            terrain: A terrain's name. Default: all that are on the Earth.
+            layers: The vector tables to draw. Default: thalweg, ridge and depression.
+            min_area: Draw no thalweg or ridge below this area, in m². Default: to suit the zoom.
+
+        Returns:
+            The tile's bytes.
+        """
         return vector_tile(self.engine, z, x, y, terrain, layers, min_area)
 
     def grant_read(self, role: str | None = None) -> str:
-        """Let a role read every terrain, also later ones. The default role is made if need be."""
+        """Let a role read every terrain, also later ones.
+
+        Args:
+            role: A database role. Default: `<database>_reader`, which is made if need be.
+
+        Returns:
+            The role's name.
+        """
         return str(call_function(self.engine, "grant_read", role))
 
     def revoke_read(self, role: str | None = None) -> str:
-        """Undo `grant_read`. The role itself stays."""
+        """Undo `grant_read`. The role itself stays.
+
+        Args:
+            role: A database role. Default: `<database>_reader`.
+
+        Returns:
+            The role's name.
+        """
         return str(call_function(self.engine, "revoke_read", role))
 
     def refresh_styles(self) -> int:
-        """Write the default QGIS styles again, and count them. Users' own are left alone."""
+        """Write the default QGIS styles again. Your own are left alone.
+
+        Returns:
+            How many were written.
+        """
         return int(call_function(self.engine, "refresh_styles"))
 
     def session(self) -> "Session":
-        """A session for `topostore.models`. While it reads, a replace or a drop has to wait."""
+        """Open a session for the models in `topostore.models`.
+
+        Returns:
+            An SQLAlchemy session. While it reads, a replace or a drop has to wait.
+        """
         from topostore.api.sessions import StoreSession
 
         return StoreSession(self.engine)

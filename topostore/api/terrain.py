@@ -22,6 +22,8 @@ from topostore.store.reading.queries import map_crs, open_reader
 
 
 class Invariant(NamedTuple):
+    """One rule that the stored rows of a layer must keep, and how many break it."""
+
     layer: str
     invariant: str
     breaches: int
@@ -41,19 +43,33 @@ class Terrain(
     Products,
     Reloading,
 ):
-    """A stored terrain, with a method for each SQL function. Areas are m² and lengths m."""
+    """A stored terrain, with a method for each SQL function. `Store.terrain` finds it.
+
+    The fields of `TerrainInfo`, such as `area`, `min_area` and `notes`, are its attributes too. A
+    table is a GeoDataFrame if geopandas is installed, and otherwise `Rows`.
+    """
 
     def table(self, name: str, bounds: Sequence[float] | None = None) -> GeoFrame:
-        """Its rows of a table such as "thalweg" or "saddle", in order of id.
+        """Read one of the terrain's stored tables.
 
-        `bounds` keeps those that meet a window: the least x and y, then the greatest.
+        Args:
+            name: The table's name, such as `thalweg` or `saddle`.
+            bounds: Keep the rows that meet this window in the terrain's CRS: the least x and y, and
+                then the greatest.
+
+        Returns:
+            A table of its rows, in order of id.
         """
         with open_reader(self.engine, self.name) as reader:
             rows = reader.table(name, bounds)
         return as_frame(rows, self.frames)
 
     def check(self) -> list[Invariant]:
-        """Every stored invariant, with how many rows break it."""
+        """Verify the stored rows.
+
+        Returns:
+            Every `Invariant`, with how many rows break it.
+        """
         return [Invariant(*row) for row in self._rows("check_terrain")]
 
     def __eq__(self, other: object) -> bool:

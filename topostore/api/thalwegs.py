@@ -14,41 +14,98 @@ class ThalwegQueries(TerrainBase):
     strahler = staticmethod(orders.strahler)
 
     def thalwegs(self, min_area: float | None = None) -> GeoFrame:
-        """The network that drains at least `min_area` m², one row per reach between junctions."""
+        """Get the stream network at a threshold.
+
+        Args:
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+
+        Returns:
+            A table of the reaches between junctions, with their orders, `drainage_area` and
+            `length`.
+        """
         return self._frame("thalwegs", as_optional(min_area, "min_area"))
 
     def reaches(self, min_area: float | None = None) -> GeoFrame:
-        """The rows of `thalwegs`, with the areas, slopes and order that routing models ask for.
+        """Get the stream network with what routing models ask for.
 
         Args:
-            min_area: What a cell must drain to be a stream, m². The default is the stored detail.
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+
+        Returns:
+            The table of `thalwegs`, with each reach's own `area`, its heights, `slope` and
+            `sequence`.
         """
         return self._frame("reaches", as_optional(min_area, "min_area"))
 
     def upstream(self, thalweg_id: int) -> GeoFrame:
-        """A link and all that drain into it."""
+        """Find all that drains into a link.
+
+        Args:
+            thalweg_id: The `id` of a thalweg link or reach.
+
+        Returns:
+            A table of rows of `thalweg`, with the link itself first.
+        """
         return self._frame("upstream", as_id(thalweg_id, "thalweg_id"))
 
     def downstream(self, thalweg_id: int) -> GeoFrame:
-        """A link and those below it, in order to the outlet."""
+        """Follow a link down to its outlet.
+
+        Args:
+            thalweg_id: The `id` of a thalweg link or reach.
+
+        Returns:
+            A table of rows of `thalweg`, in order from the link itself.
+        """
         return self._frame("downstream", as_id(thalweg_id, "thalweg_id"))
 
     def basin(self, thalweg_id: int) -> MultiPolygon:
-        """All that drains through a link."""
+        """Delineate all that drains through a link.
+
+        Args:
+            thalweg_id: The `id` of a thalweg link or reach.
+
+        Returns:
+            The basin, as a MultiPolygon.
+        """
         return self._value("basin", as_id(thalweg_id, "thalweg_id"))
 
     def subbasins(self, min_area: float | None = None) -> GeoFrame:
-        """The ground that drains straight into each reach of `thalwegs(min_area)`."""
+        """Delineate the ground that drains straight into each reach.
+
+        Args:
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+
+        Returns:
+            A table of polygons that do not overlap, with the ids of `thalwegs`.
+        """
         return self._frame("subbasins", as_optional(min_area, "min_area"))
 
     def longest_flow_path(self, thalweg_id: int) -> LineString:
-        """From the farthest cell of a link's basin to the link's lower end."""
+        """Trace the longest way of water through a link's basin.
+
+        Args:
+            thalweg_id: The `id` of a thalweg link or reach.
+
+        Returns:
+            A line with heights, from the farthest cell to the link's lower end.
+        """
         return self._value("longest_flow_path", as_id(thalweg_id, "thalweg_id"))
 
     def profile(
         self, thalweg_id: int, concavity: float | None = 0.45, reference_area: float | None = 1
     ) -> GeoFrame:
-        """Distance, height, drainage area and χ at each cell up the main stem."""
+        """Measure a river up its main stem, from a link's lower end.
+
+        Args:
+            thalweg_id: The `id` of a thalweg link or reach.
+            concavity: The exponent of the areas in χ.
+            reference_area: The reference area of χ, in m².
+
+        Returns:
+            A table with a row for each cell: `distance` and `z` in m, `drainage_area` in m², and
+            `chi`.
+        """
         return self._frame(
             "profile",
             as_id(thalweg_id, "thalweg_id"),
@@ -62,9 +119,16 @@ class ThalwegQueries(TerrainBase):
         ordering: Literal["horton", "strahler"] = "horton",
         thalweg_id: int | None = None,
     ) -> Frame:
-        """Per order: the count of streams, their length and area, and what fills their pits.
+        """Sum up the streams of each order.
 
-        With `thalweg_id`, only those of that link's basin.
+        Args:
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+            ordering: `horton`, by which a stream keeps its order up to its head, or `strahler`.
+            thalweg_id: Count only this link's basin. Default: the whole terrain.
+
+        Returns:
+            A table with a row for each order: the count of streams, their length and area, and the
+            water that their depressions hold.
         """
         link = None if thalweg_id is None else as_id(thalweg_id, "thalweg_id")
         return self._frame("horton_table", as_optional(min_area, "min_area"), str(ordering), link)

@@ -16,6 +16,8 @@ from topostore.tables.rows import Rows
 
 
 class Inundation(NamedTuple):
+    """The flood along one reach: its `area` in m², `volume` in m³, and outline."""
+
     area: float
     volume: float
     geom: MultiPolygon
@@ -25,6 +27,8 @@ class Inundation(NamedTuple):
 
 
 class Reservoir(NamedTuple):
+    """The water behind a dam: its `area` in m², `volume` in m³, and outline."""
+
     area: float
     volume: float
     overflows: bool
@@ -39,12 +43,15 @@ class WaterQueries(TerrainBase):
     def inundation(
         self, thalweg_id: int, stage: float, min_area: float | None = None
     ) -> Inundation:
-        """The ground along one reach that a river floods, by height above drainage.
+        """Flood one reach to a stage, by height above drainage.
 
         Args:
             thalweg_id: The reach's id in `thalwegs(min_area)`, or that of any link in it.
             stage: The depth of water over the stream's bed, in m.
-            min_area: Streams drain at least this, in m². Default: the stored detail.
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
+
+        Returns:
+            The `Inundation`.
         """
         rows = self._of_reach("inundation", thalweg_id, as_number(stage, "stage"), min_area)
         return Inundation(*rows[0])
@@ -56,13 +63,17 @@ class WaterQueries(TerrainBase):
         min_area: float | None = None,
         manning_n: float = 0.06,
     ) -> Frame:
-        """A reach's flooded area, volume, mean section and discharge in m³/s, at each stage.
+        """Work out a reach's rating curve, by Manning's formula.
 
         Args:
             thalweg_id: The reach's id in `thalwegs(min_area)`, or that of any link in it.
             stages: Depths of water over the stream's bed, in m.
-            min_area: Streams drain at least this, in m². Default: the stored detail.
+            min_area: The least area that a stream drains, in m². Default: the stored detail.
             manning_n: The roughness of channel and floodplain, in s/m^(1/3).
+
+        Returns:
+            A table of the flooded `area`, `volume`, mean section and `discharge` in m³/s, at each
+            stage.
         """
         listed: Any = [stages] if np.isscalar(stages) or stages is None else stages
         depths = [as_number(stage, "Each of stages") for stage in listed]
@@ -75,13 +86,16 @@ class WaterQueries(TerrainBase):
     def reservoir(
         self, point: PointLike, level: float, snap_radius: float = 0, *, crs: Any = None
     ) -> Reservoir:
-        """The water that a dam would hold.
+        """Find the water that a dam would hold.
 
         Args:
             point: Where the dam crosses the stream.
             level: The height of the water's surface, in m, on the DEM's datum.
-            snap_radius: How far the point may move onto a thalweg, in m.
-            crs: That of the point. Default: its own, or else the terrain's.
+            snap_radius: How far a point may move onto a stream, in m.
+            crs: The CRS of what is given. Default: its own, or else the terrain's.
+
+        Returns:
+            The `Reservoir`.
         """
         sizes = as_number(level, "level"), as_optional(snap_radius, "snap_radius")
         return Reservoir(*self._rows_at("reservoir", point, crs, *sizes)[0])

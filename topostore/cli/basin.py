@@ -64,7 +64,8 @@ def basin(
         _option(
             "--expected-area",
             metavar="AREA|COLUMN",
-            text="Snap to the stream that drains about this much, and not to the nearest. It may be a column of --points.",
+            text="Snap to the stream that drains about this much, and not to the nearest. "
+            "It may be a column of --points.",
         ),
     ] = None,
     area_unit: Annotated[

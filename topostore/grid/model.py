@@ -82,11 +82,12 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The DEM's rows and columns."""
         return self.z.shape[0] - 2, self.z.shape[1] - 2
 
     @property
     def heights(self) -> NDArray[np.floating]:
-        """`z` without its frame."""
+        """The heights in m, north up, with NaN for no data: `z` without its frame."""
         return self.z[1:-1, 1:-1]
 
     @cached_property
@@ -129,10 +130,12 @@ class Grid:
 
     @property
     def cell_count(self) -> int:
+        """How many cells have data."""
         return int(self.cells_in_row.sum())
 
     @property
     def area(self) -> float:
+        """The area of the cells that have data, in m²."""
         return float(self.cells_in_row @ self.weight) * self.unit_area
 
     def __repr__(self) -> str:

@@ -75,6 +75,7 @@ class Flood:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What was assumed of the runoff and the clip."""
         return tuple(map(spelled, self._notes))
 
     @property
@@ -85,10 +86,14 @@ class Flood:
         return np.maximum(level, 0, out=level)
 
     def write(self, target: FilePath) -> list[str]:
-        """Write the lakes or the water's depth, and return notes on what the format cut short.
+        """Write the lakes, or the water's depth.
 
-        `target` ends in .gpkg, .geojson, .shp, .fgb, .csv or .parquet for the lakes, and in .tif
-        or .asc for a raster of depths in m.
+        Args:
+            target: It ends in .gpkg, .geojson, .shp, .fgb, .csv or .parquet for the lakes, and in
+                .tif or .asc for a raster of depths in m.
+
+        Returns:
+            Notes on what the format cut short.
         """
         spare = [*self.grid.files, *self._inputs]
         check_flood_target(target, self.grid.files, spare)

@@ -66,6 +66,8 @@ class Snapping:
 @spells_notes
 @dataclass(frozen=True)
 class Basins:
+    """The basins of many points, and the problems of those that have none."""
+
     rows: Rows
     """One for each point that has a basin, in their order: its own columns, then the basin's."""
     problems: list[Problem]
@@ -73,9 +75,14 @@ class Basins:
     _inputs: Inputs = field(default=(), repr=False, compare=False)
 
     def write(self, file: FilePath) -> list[str]:
-        """Write the basins, and return notes on what the format cut short.
+        """Write the basins to a file.
 
-        `file` ends in .gpkg, .geojson, .shp, .fgb, .parquet or .csv. A CSV file gets no outlines.
+        Args:
+            file: It ends in .gpkg, .geojson, .shp, .fgb, .parquet or .csv. A CSV file gets no
+                outlines.
+
+        Returns:
+            Notes on what the format cut short.
         """
         rows = self.rows
         if Path(file).suffix.lower() == ".csv":

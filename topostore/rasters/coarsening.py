@@ -58,6 +58,8 @@ class Coarsening:
 @spells_notes
 @dataclass(frozen=True)
 class CoarseDem:
+    """A DEM on coarser cells."""
+
     heights: Array
     """Metres, north up; NaN for no data."""
     method: str
@@ -66,17 +68,26 @@ class CoarseDem:
 
     @property
     def transform(self) -> Affine:
+        """The affine transform that places `heights`."""
         return self.coarsening.transform
 
     def write(self, target: FilePath) -> None:
-        """Write a raster in the fine DEM's CRS and height unit."""
+        """Write a raster in the fine DEM's CRS and height unit.
+
+        Args:
+            target: The raster to write: .tif or .asc.
+        """
         tags = {"coarsening": self.method}
         write_heights(
             target, self.heights, self.coarsening.grid, transform=self.transform, tags=tags
         )
 
     def report(self) -> CoarseningReport:
-        """Both methods by the paper's measures, and its baseline, which fills the DEM first."""
+        """Compare the methods on this DEM, as Moretti and Orlandini (2018) do.
+
+        Returns:
+            The `CoarseningReport`.
+        """
         fine = self.coarsening
         heights = {method: fine.heights(method) for method in METHODS}
         heights["filled_nearest"] = nearest_neighbour(fine.hydrography.filled, fine.rows, fine.cols)
@@ -97,11 +108,22 @@ def coarsen(
     progress: Progress = silent,
     **options: Any,
 ) -> CoarseDem:
-    """Resample a DEM to square cells `cell_size` metres wide, whatever its CRS.
+    """Resample a DEM to coarser cells without damming its valleys, with no database.
 
-    "hydrography" gives each coarse cell the height of its main flow path on the filled DEM, so
-    that valleys are not dammed. "nearest" gives it the unaltered height at its centre.
-    `options` are fields of ReadOptions.
+    Args:
+        dem: Files, an array, an xarray DataArray, an open rasterio dataset or a Terrain.
+        cell_size: The side of a coarse cell, in m, whatever the CRS.
+        method: `hydrography` gives each coarse cell the height of its main flow path on the filled
+            DEM. `nearest` gives it the unaltered height at its centre.
+        edges: Whether water leaves anywhere on the edge (`open`, the default), or only at its
+            lowest cell (`closed`).
+        transform: The affine transform that places an array. Default: cells of 1 m.
+        progress: Called with the name of each stage.
+        options: How to read the DEM, as for `Store.load`: `crs`, `nodata`, `band`, `z_unit`,
+            `sea_level`, `holes`, `clip` and `resample`.
+
+    Returns:
+        The `CoarseDem`.
     """
     if method not in METHODS:
         raise InputError(f"Unknown coarsening method {method!r}. Use hydrography or nearest.")

@@ -57,7 +57,7 @@ class Errors(NamedTuple):
 
 @dataclass(frozen=True)
 class CoarseMeasures:
-    """Of one coarse DEM, after its own depressions are filled."""
+    """The measures of one coarse DEM, after its own depressions are filled. Errors are in m."""
 
     cells: int
     altered_cells: int
@@ -75,6 +75,8 @@ class CoarseMeasures:
 
 @dataclass(frozen=True)
 class CoarseningReport:
+    """How well each method of coarsening keeps a DEM's valleys."""
+
     entropy_bin: float
     """Δ in metres: the paper's 30, or less on low relief."""
     fine_entropy: float

@@ -28,7 +28,7 @@ BYTES_PER_CELL = 28
 @spells_notes
 @dataclass(frozen=True, repr=False)
 class Conditioned:
-    """New heights for a grid."""
+    """A DEM with depressions filled or carved. Heights and their changes are in m."""
 
     grid: Grid
     """The DEM as it was read."""
@@ -44,7 +44,14 @@ class Conditioned:
     notes: tuple[str, ...]
 
     def write(self, target: FilePath) -> np.dtype[Any]:
-        """Write a raster laid out and typed like the DEM. Returns the type written."""
+        """Write a raster laid out and typed like the DEM.
+
+        Args:
+            target: The raster to write: .tif or .asc.
+
+        Returns:
+            The type that was written, which is a float if the DEM's cannot hold the heights.
+        """
         return write_heights(target, self.heights, self.grid, tags={"conditioning": self.method})
 
     def __repr__(self) -> str:
@@ -68,10 +75,27 @@ def condition(
     progress: Progress = silent,
     **options: Any,
 ) -> Conditioned:
-    """Remove the depressions that are within all the limits given, by `fill` or `carve`.
+    """Fill or carve a DEM's depressions, with no database.
 
-    A larger depression keeps its lowest pit, as does one under a point of `sinks`. Water may
-    leave through `culverts`. `options` are fields of ReadOptions.
+    Only those within all the limits given are removed. A larger one keeps its lowest pit.
+
+    Args:
+        dem: Files, an array, an xarray DataArray, an open rasterio dataset or a Terrain.
+        method: `fill` raises their floors, and `carve` cuts their rims.
+        max_depth: Keep the depressions that are deeper than this, in m.
+        max_area: Keep those that cover more than this, in m².
+        max_volume: Keep those that hold more than this, in m³.
+        culverts: Lines or points at which water may pass a bank.
+        sinks: Points whose pits keep their water.
+        edges: Whether water leaves anywhere on the edge (`open`, the default), or only at its
+            lowest cell (`closed`).
+        transform: The affine transform that places an array. Default: cells of 1 m.
+        progress: Called with the name of each stage.
+        options: How to read the DEM, as for `Store.load`: `crs`, `nodata`, `band`, `z_unit`,
+            `sea_level`, `holes`, `clip` and `resample`.
+
+    Returns:
+        The new heights, as `Conditioned`.
     """
     if method not in METHODS:
         raise InputError(f"--method must be fill or carve, not {method!r}.")

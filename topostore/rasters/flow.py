@@ -50,19 +50,29 @@ class FlowField:
 
     @property
     def largest_area(self) -> float:
+        """The largest drainage area, in m²."""
         return float(np.fmax.reduce(self.area, axis=None))
 
     @property
     def directions(self) -> Array:
-        """ESRI codes if no cell may split its flow, else angles."""
+        """Each cell's direction: an ESRI code, or an angle in radians if flow may split."""
         return self._angles() if self.parameters.disperses else self._codes()
 
     def write(self, target: FilePath) -> None:
-        """Write `area`, or with weights `total`, as a raster laid out like the DEM."""
+        """Write `area`, or with weights `total`, as a raster laid out like the DEM.
+
+        Args:
+            target: The raster to write: .tif or .asc.
+        """
         values, about = (self.area, AREA) if self.total is None else (self.total, TOTAL)
         write_raster(target, values, self.grid, tags=tags_of(self.parameters), **about)
 
     def write_directions(self, target: FilePath) -> None:
+        """Write `directions` as a raster laid out like the DEM.
+
+        Args:
+            target: The raster to write: .tif or .asc.
+        """
         about = ANGLES if self.parameters.disperses else CODES
         write_raster(target, self.directions, self.grid, tags=tags_of(self.parameters), **about)
 
@@ -110,13 +120,30 @@ def flow(
     progress: Progress = silent,
     **options: Any,
 ) -> FlowField:
-    """Route water over an unaltered DEM and through its depressions.
+    """Route water over an unaltered DEM and through its depressions, with no database.
 
-    `method` is d8, dinf, d8-ltd, dinf-ltd or hybrid: a preset of the algorithm of Orlandini and
-    Moretti (2009). `deviation`, `weight` (λ) and `curvature_threshold` each override the preset.
-    Water may pass through `culverts`, stays in `sinks`, follows `rivers` and does not cross
-    `walls`. `weights` is a raster in any CRS and cell size, which the result's `total` sums.
-    `options` are fields of ReadOptions.
+    Args:
+        dem: Files, an array, an xarray DataArray, an open rasterio dataset or a Terrain.
+        method: `d8`, `dinf`, `d8-ltd`, `dinf-ltd` or `hybrid`. Each is a preset of the next three,
+            after Orlandini and Moretti (2009).
+        deviation: `angular` or `transverse`.
+        weight: The weight λ of upslope deviations, from 0 to 1.
+        curvature_threshold: Flow splits where the plan curvature is at most this, in 1/m.
+        edges: Whether water leaves anywhere on the edge (`open`, the default), or only at its
+            lowest cell (`closed`).
+        weights: A raster in any CRS and cell size. Each cell then gets the sum of weight × m² over
+            its basin.
+        culverts: Lines or points at which water may pass a bank.
+        sinks: Points whose pits keep their water.
+        rivers: Mapped lines that water follows.
+        walls: Mapped lines that water may not cross.
+        transform: The affine transform that places an array. Default: cells of 1 m.
+        progress: Called with the name of each stage.
+        options: How to read the DEM, as for `Store.load`: `crs`, `nodata`, `band`, `z_unit`,
+            `sea_level`, `holes`, `clip` and `resample`.
+
+    Returns:
+        A `FlowField`, with each cell's drainage `area` in m² and its `directions`.
     """
     if method not in PRESETS:
         raise InputError(f"Unknown flow method {method!r}. Use one of {', '.join(PRESETS)}.")

@@ -31,6 +31,8 @@ from topostore.spelling import spells_notes
 @spells_notes
 @dataclass(frozen=True)
 class FlowSummary:
+    """What `write_flow` found."""
+
     largest_area: float
     """Of any basin, m²."""
     notes: tuple[str, ...]

@@ -29,6 +29,8 @@ _ON_LINE = 1e-6  # cells
 @spells_notes
 @dataclass(frozen=True)
 class OverlapErrors:
+    """How a grid's basin differs from a known one, after Orlandini and Moretti (2009)."""
+
     missed: float
     """A1: m² in the reference only."""
     shared: float
@@ -58,6 +60,9 @@ def overlap_errors(
         reference: Polygons, as a file, a GeoDataFrame, shapely geometries, WKT or vertices.
         outlet: What the grid's basin drains through: the cell at a point, or the line segment
             between two points. By default it is the cell whose basin matches the reference best.
+
+    Returns:
+        The `OverlapErrors`.
     """
     grid, notes = field.grid, list[str]()
     polygon = _in_cells(_reference(reference, grid, notes), grid)

@@ -22,6 +22,8 @@ from topostore.store.writing.loader import store_terrain
 @spells_notes
 @dataclass(frozen=True)
 class UnitResult:
+    """What became of one unit of a region."""
+
     name: str
     """The terrain's."""
     status: Literal["loaded", "kept", "outside", "failed"]

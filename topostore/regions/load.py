@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 @spells_notes
 @dataclass(frozen=True)
 class RegionLoad:
+    """What became of each unit in a load of a region."""
+
     name: str
     """The first argument of the region functions."""
     units: list[UnitResult]
@@ -44,6 +46,7 @@ class RegionLoad:
 
     @property
     def failed(self) -> list[UnitResult]:
+        """The units that could not be loaded."""
         return [unit for unit in self.units if unit.status == "failed"]
 
 

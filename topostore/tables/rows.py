@@ -32,6 +32,7 @@ class Rows(Sequence[Any]):
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns."""
         return list(self.arrays)
 
     def __len__(self) -> int:
@@ -58,11 +59,19 @@ class Rows(Sequence[Any]):
         return map(row._make, zip(*values, strict=True))
 
     def itertuples(self) -> Iterator[Any]:
-        """The rows, by the name that works on a DataFrame too."""
+        """Go through the rows, by the name that works on a DataFrame too.
+
+        Returns:
+            An iterator of named tuples.
+        """
         return iter(self)
 
     def to_frame(self) -> "DataFrame":
-        """A GeoDataFrame, or a DataFrame if there is no `geom`. It needs geopandas."""
+        """Convert the rows for pandas. This needs geopandas.
+
+        Returns:
+            A GeoDataFrame, or a DataFrame if there is no `geom`.
+        """
         import geopandas
         import pandas
 

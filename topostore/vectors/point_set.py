@@ -25,6 +25,8 @@ class Point(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """A point that was left out: its line in the file, the reason, and its own columns."""
+
     line: int
     message: str
     attributes: dict[str, Any]

@@ -20,6 +20,8 @@ FORMATS = VECTOR_FORMATS | {".graphml": "GraphML", ".qgs": "QGIS project"}
 @spells_notes
 @dataclass
 class Export:
+    """What an export wrote."""
+
     file: Path
     counts: dict[str, int] = field(default_factory=dict)
     """The features of each layer, or a graph's nodes and edges."""

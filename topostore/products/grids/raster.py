@@ -30,7 +30,10 @@ _ATTACHED = "attached:"  # before the name of a raster that is also a kind's
 
 
 class Raster:
-    """A grid on the terrain's cells, north up. `write` needs little memory, whatever its size."""
+    """A grid on the terrain's cells, north up. `write` needs little memory, whatever its size.
+
+    Its `shape`, `transform`, `crs`, `dtype` and `nodata` are known before any cell is read.
+    """
 
     def __init__(
         self, engine: Engine, name: str, kind: str, min_area: float | None, clip: VectorLike | None
@@ -77,7 +80,11 @@ class Raster:
             write_blocks(target, band, self._blocks(reader, nodata, progress), spare)
 
     def to_xarray(self) -> "xarray.DataArray":
-        """`values` with the coordinates of the cells' centres, and a CRS as rioxarray keeps it."""
+        """Read all the cells into xarray.
+
+        Returns:
+            A DataArray with the coordinates of the cells' centres, and a CRS as rioxarray keeps it.
+        """
         try:
             import xarray
         except ImportError:

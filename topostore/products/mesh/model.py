@@ -33,6 +33,8 @@ class HeldPond(NamedTuple):
 
 @dataclass(frozen=True)
 class Mesh(MeshLayout):
+    """A mesh for a 2D flood model, with its `elements` and `breaklines`."""
+
     thresholds: dict[str, float] = field(default_factory=dict)
     """The areas in m² at which the thalwegs and ridges were pruned, and the least pond's m³."""
     ponds: tuple[HeldPond, ...] = ()
@@ -57,6 +59,7 @@ class Mesh(MeshLayout):
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """Warnings about the mesh, such as where it leaks."""
         notes = list(self._clip_notes)
         if (self.breaklines.kind == "outline").all():
             notes.append("No thalweg or ridge is a breakline. Try lower thresholds or --spacing.")
@@ -88,11 +91,19 @@ class Mesh(MeshLayout):
         return f"{note} Give --min-pond-volume {enough:.10g} to keep the crests round such ponds."
 
     def write(self, target: FilePath) -> None:
-        """Write a GeoPackage with the layers `elements` and `breaklines`."""
+        """Write a GeoPackage with the layers `elements` and `breaklines`.
+
+        Args:
+            target: The .gpkg file to write.
+        """
         write_geopackage(self, target, self._inputs)
 
     def write_hec_ras(self, folder: FilePath) -> None:
-        """Write the perimeter, breaklines and computation points for import into HEC-RAS."""
+        """Write the perimeter, breaklines and computation points for import into HEC-RAS.
+
+        Args:
+            folder: The folder to write the files in.
+        """
         write_hec_ras(self, folder, self._inputs)
 
     def __repr__(self) -> str:
