@@ -12,7 +12,13 @@ from topostore.cli.process import tune_process
 from topostore.server.private import PrivateServer
 from topostore.store import connection
 
-pytest_plugins = ["tests.terrains", "tests.drained", "tests.stored_regions", "tests.downloads"]
+pytest_plugins = [
+    "tests.terrains",
+    "tests.drained",
+    "tests.stored_regions",
+    "tests.downloads",
+    "tests.examples",
+]
 
 tune_process()
 

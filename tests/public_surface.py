@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import sys
 import tempfile
 from pathlib import Path
 
@@ -10,48 +9,15 @@ import typer
 from sqlalchemy import inspect as mapper_of
 
 import topostore
+from docs.generate.python import members
 from tests.databases import execute, install_schema, temporary_server
 from topostore import models
-from topostore.api.region import RegionBasin
-from topostore.api.terrain import Invariant
 from topostore.cli.app import app
-from topostore.grid import Grid, ReadOptions, grid_from_array, read_grid
+from topostore.grid import ReadOptions, grid_from_array, read_grid
 from topostore.options import OPTIONS
-from topostore.products.export import Export
-from topostore.products.flooding import Flood
-from topostore.products.gauges import Basins
-from topostore.products.mesh.model import Mesh
-from topostore.rasters.coarsening import CoarseDem
-from topostore.rasters.coarsening_report import CoarseMeasures, CoarseningReport
-from topostore.rasters.conditioning import Conditioned
-from topostore.rasters.flow import FlowField
-from topostore.rasters.overlap import OverlapErrors
-from topostore.regions.job import UnitResult
-from topostore.regions.load import RegionLoad
-from topostore.vectors import Problem
 
 PINNED = Path(__file__).with_suffix(".txt")
 
-_RESULTS = (
-    Basins,
-    CoarseDem,
-    Conditioned,
-    CoarseMeasures,
-    CoarseningReport,
-    Export,
-    Flood,
-    FlowField,
-    Grid,
-    Invariant,
-    Mesh,
-    OverlapErrors,
-    Problem,
-    RegionBasin,
-    RegionLoad,
-    UnitResult,
-)
-_WORKINGS = {"CoarseDem.coarsening", "Flood.labels", "Flood.outlines", "FlowField.routes"}
-_OF_GRID = {"area", "cell_count", "crs", "heights", "notes", "shape", "source", "transform"}
 _SQL = r"""
 SELECT format('function %s(%s) %s', proname, pg_get_function_arguments(oid),
               pg_get_function_result(oid))
@@ -107,8 +73,8 @@ def _commands(path, command):
 def _python():
     for name in set(topostore.__all__) - {"models"}:
         yield from _described(name, getattr(topostore, name))
-    for result in (*_RESULTS, ReadOptions, grid_from_array, read_grid):
-        yield from _described(result.__name__, result)
+    for reading in (ReadOptions, grid_from_array, read_grid):
+        yield from _described(reading.__name__, reading)
     yield f"python load options: {', '.join(OPTIONS)}"
     for name in models.__all__:
         if mapper := mapper_of(getattr(models, name), raiseerr=False):
@@ -128,20 +94,8 @@ def _described(name, thing):
         return
     yield f"python {name}"
     if inspect.isclass(thing):
-        own = [base for base in thing.__mro__ if base.__module__.startswith("topostore")]
-        members = {member for base in own for member in (*vars(base), *_annotated(base))}
-        members &= _OF_GRID if thing is Grid else members
-        for member in members:
-            if not member.startswith("_") and f"{name}.{member}" not in _WORKINGS:
-                yield from _described(f"{name}.{member}", getattr(thing, member, None))
-
-
-def _annotated(base):
-    if sys.version_info < (3, 14):
-        return inspect.get_annotations(base)
-    import annotationlib  # Annotations are lazy there, and may name what only mypy imports.
-
-    return annotationlib.get_annotations(base, format=annotationlib.Format.STRING)
+        for member in members(thing):
+            yield from _described(f"{name}.{member}", getattr(thing, member, None))
 
 
 if __name__ == "__main__":

@@ -7,17 +7,19 @@ import pytest
 import topostore
 from tests.databases import temporary_database
 from tests.examples import DOCS, run_examples
-from topostore.products.sample import SAMPLE_DETAIL, sample_grid
 from topostore.store.terrains import open_connection
 
-PAGES = ["../README.md", "sql.md", "places.md", "ridges.md", "depressions.md", "surface-network.md"]
+PAGES = ["sql.md", "places.md", "ridges.md", "depressions.md", "surface-network.md"]
 PAGES += ["values.md", "water.md"]
 
 
 @pytest.fixture(scope="module")
-def demo(server_url, template_database):
-    with temporary_database(server_url, template_database) as url, topostore.connect(url) as store:
-        terrain = store.load(sample_grid(), "demo", min_area=SAMPLE_DETAIL)
+def demo(server_url, first_demo):
+    with (
+        temporary_database(server_url, first_demo.database) as url,
+        topostore.connect(url) as store,
+    ):
+        terrain = store.terrain("demo")
         terrain.attach(1 + terrain.grid().heights / 2000, "rain")
         terrain.attach(terrain.grid().heights // 250, "zone", classes=True)
         with open_connection(store.engine) as connection:

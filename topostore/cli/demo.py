@@ -34,6 +34,8 @@ def demo(
 ) -> None:
     """Load a real sample DEM, ask it some questions, and draw its map.
 
+    A second run uses the terrain that is there. A terrain of your own is never replaced.
+
     Example: topostore demo -o map.png
     """
     from topostore.api.sample import load_sample
