@@ -46,18 +46,20 @@ def surface_tables(
     routing = route(
         network, area, passes, network.drains[ends.size :], distributaries=distributaries
     )
+    # The server takes longest over the ridges, so they go first.
+    yield "surface_ridge", _ridges(grid, network.ridges, network.ridge_hill, routing.tree)
+    network = network.without_ridges()
     yield "surface_node", _nodes(grid, network, routing)
     yield "surface_thalweg", _thalwegs(grid, network, routing)
-    yield "puddle", _puddles(grid, network, routing)
-    yield "surface_shore", _shores(grid, network, routing, dales)
-    tree, ridges, ridge_hill = routing.tree, network.ridges, network.ridge_hill
+    tree, puddles = routing.tree, _puddles(grid, network, routing)
+    shores = _shores(grid, network, routing, dales)
     del network, routing
-    yield "surface_ridge", _ridges(grid, ridges, ridge_hill, tree)
-    del ridges, ridge_hill
     borders = dales.borders._replace(
         left=tree.renumber(dales.borders.left), right=tree.renumber(dales.borders.right)
     )
     yield "dale", _faces(grid, borders, area[tree.old])
+    yield "puddle", puddles
+    yield "surface_shore", shores
 
 
 def _hills(grid: Grid, network: Network) -> Table:

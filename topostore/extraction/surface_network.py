@@ -1,6 +1,6 @@
 """Traces the surface network of a grid: its lines, its nodes and its faces, before any flow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +71,12 @@ class Network:
         """The faces that these edges part. Only a wall can be a shore that no line reaches."""
         sides = (edges.left, edges.right)
         return bound_faces(edges.lines, *sides, self.shores, self.wall_hill, self.shape)
+
+    def without_ridges(self) -> "Network":
+        """The ridges hold more than half of its memory."""
+        none = np.empty(0, np.int32)
+        ridges = Edges(Lines(none, none, none, none), none, none, none, none)
+        return replace(self, ridges=ridges, ridge_hill=none)
 
 
 def trace_network(grid: Grid, cells: Array, sinks: Array) -> Network:

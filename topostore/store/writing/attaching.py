@@ -124,9 +124,6 @@ class AttachedTables:
                 empty |= {"raster_id": np.empty(0, int), "rast": no_tiles}
             parent = self._parents[name]
             fill_partition(connection, self._schema, parent, empty, terrain.id, terrain.srid)
-        # Compressed, a coarse raster's tile takes a few hundred bytes.
-        compress = SQL("ALTER TABLE {} ALTER rast SET STORAGE MAIN, RESET (toast_tuple_target)")
-        connection.execute(compress.format(self._new("attached_tile")))
 
     def old_rasters(self) -> list[Attached]:
         table = self._sources.get("attached_raster")

@@ -24,8 +24,8 @@ SELECT relname, obj_description(c.oid, 'pg_class'),
 FROM pg_class c WHERE relnamespace = 'topo'::regnamespace AND relkind = 'p'
 """
 
-# Rows stay whole in their page and uncompressed, which is faster both ways. They never change.
-_STORAGE = "toast_tuple_target = 8160, autovacuum_enabled = false, toast.autovacuum_enabled = false"
+# Rows never change.
+_STORAGE = "autovacuum_enabled = false, toast.autovacuum_enabled = false"
 _TILE_BATCH = 128
 
 
@@ -78,7 +78,7 @@ def add_rows(connection: Connection, schema: str, parent: Parent, table: Table, 
 
 def index_partition(connection: Connection, schema: str, parent: Parent) -> None:
     target = Identifier(schema, parent.name)
-    finish = [SQL("ALTER TABLE {} ADD PRIMARY KEY (id)").format(target)]
+    finish = [SQL("ALTER TABLE {} ADD PRIMARY KEY (id) WITH (fillfactor = 100)").format(target)]
     finish += [SQL("CREATE INDEX ON {} {}").format(target, SQL(index)) for index in parent.indexes]
     finish += [SQL("ANALYZE {}").format(target)]
     connection.execute(SQL("; ").join(finish))
@@ -121,8 +121,9 @@ def _definition(
     ]
     parts += _checks(table, terrain_id, srid)
     changes = [SQL("ALTER terrain_id SET DEFAULT {}").format(terrain_id)]
+    # A long row is compressed, and stays in its page if it then fits.
     changes += [
-        SQL("ALTER {} SET STORAGE EXTERNAL").format(Identifier(column.name))
+        SQL("ALTER {} SET STORAGE MAIN").format(Identifier(column.name))
         for column in parent.columns
         if column.is_long
     ]

@@ -1,7 +1,8 @@
 """Writing a terrain's tables where nobody sees them yet."""
 
+import os
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 import psycopg
@@ -10,17 +11,17 @@ from psycopg.sql import SQL, Identifier
 from topostore.store import locks
 from topostore.store.terrains import Connection
 from topostore.store.writing import swap
+from topostore.store.writing.backlog import Backlog
 from topostore.store.writing.partitions import Parent, add_rows, fill_partition, index_partition
 from topostore.store.writing.second_writer import SCHEMA_SUFFIX
-from topostore.tables.columns import Table, TableStream, parts_of, size_in_bytes
-
-_Steps = dict[Future[None], int]
-"""Work for the server, with the bytes that each step holds on to."""
+from topostore.tables.columns import Table, TableStream, parts_of
 
 # How far extraction may run ahead of the server, not counting the newest table.
 _WAITING_BYTES, _WAITING_BYTES_PER_CELL = 16 << 20, 4
 _WAITING_PARTS_BYTES = 96 << 20
+_BUSY_CORES = 2  # extraction and the first writer
 _SETTINGS = {
+    "default_toast_compression": "lz4",
     "default_statistics_target": "20",
     "max_parallel_maintenance_workers": "0",
     "backend_flush_after": "2MB",  # or the commit would wait for all of it to reach the disk
@@ -31,38 +32,27 @@ _SET = "SELECT set_config(name, %s, true) FROM pg_settings WHERE name = %s"
 
 
 class _Writer:
-    """A connection with its thread, and a schema that only its transaction sees."""
+    """A connection, and a schema that only its transaction sees."""
 
     def __init__(self, connection: Connection, schema: str) -> None:
         self.connection, self.schema = connection, schema
-        self.thread = ThreadPoolExecutor(1)
         self.tables: list[str] = []
-        self._rows: dict[Future[None], int] = {}
         for setting in _SETTINGS.items():
             # Not every version and platform has them all.
             with suppress(psycopg.DataError), connection.transaction():
                 connection.execute(_SET, setting[::-1])
         connection.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)))
 
-    def fill(self, parent: Parent, part: Table, terrain_id: int, srid: int) -> _Steps:
+    def store(self, parent: Parent, parts: Iterator[Table], terrain_id: int, srid: int) -> None:
         place = self.connection, self.schema, parent
-        if parent.name in self.tables:
-            return {self.thread.submit(add_rows, *place, part, srid): size_in_bytes(part)}
         self.tables.append(parent.name)
-        filling = self.thread.submit(fill_partition, *place, part, terrain_id, srid)
-        return {filling: size_in_bytes(part)}
-
-    def index(self, parent: Parent, rows: int) -> _Steps:
-        """Indexing holds no bytes, so it never delays extraction."""
-        indexing = self.thread.submit(index_partition, self.connection, self.schema, parent)
-        self._rows[indexing] = rows
-        return {indexing: 0}
-
-    def backlog(self) -> int:
-        return sum(rows for step, rows in self._rows.items() if not step.done())
+        fill_partition(*place, next(parts), terrain_id, srid)
+        for part in parts:
+            add_rows(*place, part, srid)
+            del part
+        index_partition(*place)
 
     def cancel(self) -> None:
-        self.thread.shutdown(wait=False, cancel_futures=True)
         with suppress(psycopg.Error):
             self.connection.cancel_safe(timeout=5)
 
@@ -96,33 +86,37 @@ class Staging:
 
         `cells` is the size of the grid, if that is in memory.
         """
-        pending: _Steps = {}
         room = _WAITING_BYTES + _WAITING_BYTES_PER_CELL * cells if cells else _WAITING_PARTS_BYTES
-        try:
-            for name, table in tables:
-                # A second server process takes a core from extraction. That pays only for a table
-                # so large that extraction would stop while it waited.
-                is_large = not isinstance(table, dict) or size_in_bytes(table) > room
-                writer = min(self._writers if is_large else self._writers[:1], key=_Writer.backlog)
-                parent, parts, self.row_counts[name] = self.parents[name], parts_of(table), 0
-                del table
-                for part in parts:
-                    self.row_counts[name] += len(part["id"])
-                    newest = writer.fill(parent, part, self.terrain_id, self.srid)
-                    del part
-                    _wait_for_room(pending, room)
-                    pending |= newest
-                pending |= writer.index(parent, self.row_counts[name])
-            yield
-            for step in pending:
-                step.result()
-        except BaseException:
-            for writer in self._writers:
-                writer.cancel()
-            raise
-        finally:
-            for writer in self._writers:
-                writer.thread.shutdown()
+        backlog = Backlog(room)
+
+        def work(writer: _Writer) -> None:
+            # A second server process must not take extraction's core: all else waits for that.
+            is_spare = writer is not self._writers[0] and (os.cpu_count() or 1) <= _BUSY_CORES
+            with backlog.failing_together():
+                for name, parts in backlog.tables(only_when_idle=is_spare):
+                    writer.store(self.parents[name], parts, self.terrain_id, self.srid)
+
+        with ThreadPoolExecutor(len(self._writers)) as threads:
+            try:
+                for writer in self._writers:
+                    threads.submit(work, writer)
+                for name, table in tables:
+                    parts, self.row_counts[name] = parts_of(table), 0
+                    del table
+                    for part in parts:
+                        self.row_counts[name] += len(part["id"])
+                        backlog.add(name, part)
+                        del part
+                        backlog.wait_for_room()
+                    backlog.complete(name)
+                backlog.close()
+                yield
+                backlog.wait_until_stored()
+            except BaseException as error:
+                backlog.fail(error)
+                for writer in self._writers:
+                    writer.cancel()
+                raise
 
     def tables(self) -> dict[str, Identifier]:
         """Where `connection` can read each. Ask as late as can be, since some then show."""
@@ -137,16 +131,3 @@ class Staging:
         swap.attach(own.connection, staged, schema, self.terrain_id)
         emptied = SQL(", ").join(Identifier(writer.schema) for writer in self._writers)
         own.connection.execute(SQL("DROP SCHEMA {}").format(emptied))
-
-
-def _wait_for_room(pending: _Steps, room: int) -> None:
-    """Forgets the steps that are done, and raises their errors."""
-    while True:
-        # The steps after a failed one fail too. Looking from the last, the cause is never missed.
-        done = [step for step in reversed(pending) if step.done()]
-        for step in reversed(done):
-            step.result()
-            del pending[step]
-        if sum(pending.values()) <= room:
-            return
-        wait(pending, return_when=FIRST_COMPLETED)
