@@ -179,37 +179,51 @@ END $$;
 COMMENT ON FUNCTION topo.surface_basin IS
     'The dales of a surface thalweg and of all that send it water; MultiPolygon, empty if they have no area.';
 
+-- The cells of the pits whose ids leave the remainder `part`. Its cost makes the planner give each
+-- call to a process of its own.
+CREATE OR REPLACE FUNCTION topo._pit_cells(terrain_key integer, srid integer, part integer, parts integer)
+RETURNS TABLE (id integer, kind text, z double precision, area double precision, geom geometry)
+LANGUAGE plpgsql STABLE STRICT PARALLEL SAFE COST 1e7 SET max_parallel_workers_per_gather = 0 AS $$
+#variable_conflict use_column
+DECLARE
+    -- By dale: its pit, or 0 if that is another part's.
+    pit_of integer[] := ARRAY(SELECT CASE pit_node_id % parts WHEN part THEN pit_node_id ELSE 0 END
+                              FROM topo.surface_thalweg WHERE terrain_id = terrain_key ORDER BY id);
+BEGIN
+    RETURN QUERY
+    WITH outline AS (
+        SELECT abs(side) AS id, topo._surface_area(array_agg(geom) FILTER (WHERE side > 0),
+                                                   array_agg(geom) FILTER (WHERE side < 0), srid) AS geom
+        FROM (SELECT unnest(array_remove(ARRAY[pit_of[right_dale_id], -pit_of[left_dale_id]], 0)) AS side, geom
+              FROM topo.surface_ridge
+              WHERE terrain_id = terrain_key AND pit_of[left_dale_id] <> pit_of[right_dale_id]
+              UNION ALL
+              SELECT pit_of[dale_id], ST_Force3D(geom) FROM topo.surface_shore
+              WHERE terrain_id = terrain_key AND pit_of[dale_id] <> 0) AS rim
+        GROUP BY 1
+    ), cell AS (
+        SELECT pit_of[id] AS id, sum(area ORDER BY dale.id) AS area
+        FROM topo.dale WHERE terrain_id = terrain_key AND pit_of[id] <> 0 GROUP BY 1
+    )
+    SELECT id, pit.kind, pit.z, cell.area, outline.geom
+    FROM cell JOIN outline USING (id) JOIN topo.surface_node AS pit USING (id)
+    WHERE pit.terrain_id = terrain_key AND pit.kind IN ('pit', 'outside');
+END $$;
+
 CREATE OR REPLACE FUNCTION topo.morse_smale(terrain text)
 RETURNS TABLE (id integer, kind text, z double precision, area double precision, geom geometry)
 LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT SET plan_cache_mode = force_custom_plan
 SET jit = off AS $$
-#variable_conflict use_column
 DECLARE
     t topo.terrain := topo._terrain(terrain, 'surface');
-    pit_of integer[] := ARRAY(
-        SELECT pit_node_id FROM topo.surface_thalweg WHERE terrain_id = t.id ORDER BY id);
 BEGIN
-    RETURN QUERY
-    WITH ridge AS MATERIALIZED (
-        SELECT pit_of[left_dale_id] AS left_pit, pit_of[right_dale_id] AS right_pit, geom
-        FROM topo.surface_ridge WHERE terrain_id = t.id AND pit_of[left_dale_id] <> pit_of[right_dale_id]
-    ), outline AS (
-        SELECT id, topo._surface_area(array_agg(geom) FILTER (WHERE is_right),
-                                      array_agg(geom) FILTER (WHERE NOT is_right), t.srid) AS geom
-        FROM (SELECT right_pit AS id, true AS is_right, geom FROM ridge
-              UNION ALL
-              SELECT left_pit, false, geom FROM ridge
-              UNION ALL
-              SELECT pit_of[dale_id], true, ST_Force3D(geom) FROM topo.surface_shore
-              WHERE terrain_id = t.id) AS rim
-        GROUP BY id
-    ), cell AS (
-        SELECT pit_of[id] AS id, sum(area ORDER BY dale.id) AS area
-        FROM topo.dale WHERE terrain_id = t.id GROUP BY 1
-    )
-    SELECT id, pit.kind, pit.z, cell.area, outline.geom
-    FROM cell JOIN outline USING (id) JOIN topo.surface_node AS pit USING (id)
-    WHERE pit.terrain_id = t.id AND pit.kind IN ('pit', 'outside') ORDER BY id;
+    -- A small terrain is done before another process has started.
+    IF t.cell_count < 1e6 OR current_setting('max_parallel_workers_per_gather') = '0' THEN
+        RETURN QUERY SELECT * FROM topo._pit_cells(t.id, t.srid, 0, 1) ORDER BY 1;
+    ELSE
+        RETURN QUERY SELECT * FROM topo._pit_cells(t.id, t.srid, 0, 2)
+                     UNION ALL SELECT * FROM topo._pit_cells(t.id, t.srid, 1, 2) ORDER BY 1;
+    END IF;
 END $$;
 COMMENT ON FUNCTION topo.morse_smale IS
     'The pits'' cells: the ground that descends to each pit, or to the outside along each shore. id is that surface_node''s.';

@@ -18,7 +18,7 @@ BEGIN
     RETURN breaches;
 END $$;
 
-CREATE OR REPLACE FUNCTION topo._check_surface_lines(t topo.terrain)
+CREATE OR REPLACE FUNCTION topo._check_surface_1_ends(t topo.terrain)
 RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
     SELECT 'pits + peaks − saddles is 2 for each island',
            abs(count(*) FILTER (WHERE kind IN ('pit', 'outside', 'peak')) - coalesce(sum(multiplicity), 0)
@@ -27,32 +27,46 @@ RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
     FROM topo.surface_node WHERE terrain_id = t.id
     UNION ALL
     -- The outside and a wall are whole shores, so a line may reach them anywhere.
-    SELECT 'lines run between their nodes', count(*)
-    FROM (SELECT from_node_id, to_node_id, geom FROM topo.surface_thalweg WHERE terrain_id = t.id
-          UNION ALL
-          SELECT from_node_id, to_node_id, geom FROM topo.surface_ridge WHERE terrain_id = t.id) AS line
-    LEFT JOIN topo.surface_node AS a ON a.terrain_id = t.id AND a.id = from_node_id
-    LEFT JOIN topo.surface_node AS b ON b.terrain_id = t.id AND b.id = to_node_id
-    WHERE ((a.kind = 'outside' OR ST_Distance(a.geom, ST_StartPoint(line.geom)) = 0)
-           AND (b.kind = 'outside' OR b.is_wall OR ST_Distance(b.geom, ST_EndPoint(line.geom)) = 0)) IS NOT TRUE
-    UNION ALL
-    SELECT 'a ridge starts at each end of a thalweg and at each junction', count(*)
-    FROM (SELECT FROM (
-              SELECT unnest(ARRAY[from_node_id, to_node_id]) AS id, 1 AS due
-              FROM topo.surface_thalweg WHERE terrain_id = t.id
-              UNION ALL
-              SELECT id, 1 FROM topo.surface_node WHERE terrain_id = t.id AND kind = 'junction'
-              UNION ALL
-              SELECT from_node_id, -1 FROM topo.surface_ridge WHERE terrain_id = t.id) AS start
-          GROUP BY id HAVING sum(due) <> 0) AS uneven
+    (WITH node AS NOT MATERIALIZED (
+         SELECT id, kind = 'outside' AS is_outside, is_wall, geom::point AS place
+         FROM topo.surface_node WHERE terrain_id = t.id OFFSET 0)
+     SELECT 'lines run between their nodes', count(*)
+     FROM (SELECT from_node_id, to_node_id, ST_StartPoint(geom)::point, ST_EndPoint(geom)::point
+           FROM topo.surface_thalweg WHERE terrain_id = t.id
+           UNION ALL
+           SELECT from_node_id, to_node_id, ST_StartPoint(geom)::point, ST_EndPoint(geom)::point
+           FROM topo.surface_ridge WHERE terrain_id = t.id OFFSET 0) AS line (from_id, to_id, first, last)
+     LEFT JOIN node AS a ON a.id = from_id LEFT JOIN node AS b ON b.id = to_id
+     WHERE ((a.is_outside OR first <-> a.place = 0)
+            AND (b.is_outside OR b.is_wall OR last <-> b.place = 0)) IS NOT TRUE)
+$$;
+
+CREATE OR REPLACE FUNCTION topo._check_surface_2_ridges(t topo.terrain)
+RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
+    (WITH start AS NOT MATERIALIZED (
+         SELECT unnest(ARRAY[from_node_id, to_node_id]) AS id, 1 AS due
+         FROM topo.surface_thalweg WHERE terrain_id = t.id
+         UNION ALL
+         SELECT id, 1 FROM topo.surface_node WHERE terrain_id = t.id AND kind = 'junction'
+         UNION ALL
+         SELECT from_node_id, -1 FROM topo.surface_ridge WHERE terrain_id = t.id)
+     SELECT 'a ridge starts at each end of a thalweg and at each junction',
+            CASE WHEN sum(due * topo._weight(id)) <> 0
+                 THEN (SELECT count(*) FROM (SELECT FROM start GROUP BY id HAVING sum(due) <> 0) AS uneven)
+                 ELSE 0 END
+     FROM start)
     UNION ALL
     -- A walk round a dale leaves each node as often as it reaches it.
-    SELECT 'ridges close round each dale', count(*)
-    FROM (SELECT FROM (SELECT left_dale_id, right_dale_id,
-                              hashint4(from_node_id)::bigint - hashint4(to_node_id) AS gap
-                       FROM topo.surface_ridge WHERE terrain_id = t.id) AS ridge,
-                      LATERAL (VALUES (left_dale_id, gap), (right_dale_id, -gap)) AS side (id, gap)
-          GROUP BY side.id HAVING sum(side.gap) <> 0) AS open
+    (WITH ridge AS NOT MATERIALIZED (
+         SELECT left_dale_id, right_dale_id, hashint4(from_node_id)::bigint - hashint4(to_node_id) AS gap
+         FROM topo.surface_ridge WHERE terrain_id = t.id)
+     SELECT 'ridges close round each dale',
+            CASE WHEN sum(gap * (topo._weight(left_dale_id) - topo._weight(right_dale_id))) <> 0
+                 THEN (SELECT count(*) FROM (
+                           SELECT FROM ridge, LATERAL (VALUES (left_dale_id, gap), (right_dale_id, -gap)) AS side (id, gap)
+                           GROUP BY side.id HAVING sum(side.gap) <> 0) AS open)
+                 ELSE 0 END
+     FROM ridge)
     UNION ALL
     SELECT 'each hill has one peak', count(*)
     FROM (SELECT peak_node_id AS id, count(*) AS hills FROM topo.hill WHERE terrain_id = t.id
@@ -66,43 +80,35 @@ RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
     WHERE ridge.terrain_id = t.id AND ridge.hill_id <> hill.id
 $$;
 
-CREATE OR REPLACE FUNCTION topo._check_surface_flow(t topo.terrain)
+CREATE OR REPLACE FUNCTION topo._check_surface_3_faces(t topo.terrain)
+RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
+    SELECT 'dales are valid and tile the data', topo._untiled(t, 'dale')
+    UNION ALL
+    SELECT 'hills are valid and tile the data', topo._untiled(t, 'hill')
+$$;
+
+CREATE OR REPLACE FUNCTION topo._check_surface_4_flow(t topo.terrain)
 RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
     SELECT 'thalwegs are numbered depth first', topo._misnumbered(t, 'surface_thalweg', 'downstream_id')
     UNION ALL
-    SELECT 'the flow has no cycle', count(*)
-    FROM topo.surface_thalweg AS link
-    JOIN (SELECT downstream_id, min(flow_rank) AS flow_rank FROM topo.surface_thalweg
-          WHERE terrain_id = t.id GROUP BY downstream_id) AS above
-      ON above.downstream_id = coalesce(link.branch_of_id, link.id)
-    WHERE link.terrain_id = t.id AND link.flow_rank >= above.flow_rank
-    UNION ALL
-    SELECT 'a thalweg drains its dale and its share from above', count(*)
+    SELECT unnest(ARRAY['the flow has no cycle', 'a thalweg drains its dale and its share from above']),
+           unnest(ARRAY[count(*) FILTER (WHERE link.flow_rank >= above.flow_rank),
+                        count(*) FILTER (WHERE topo._differs(
+                            link.accumulation, dale.area + link.share * coalesce(above.area, 0)))])
     FROM topo.surface_thalweg AS link
     LEFT JOIN topo.dale ON dale.terrain_id = t.id AND dale.id = link.id
-    LEFT JOIN (SELECT downstream_id, sum(accumulation) AS area FROM topo.surface_thalweg
-               WHERE terrain_id = t.id GROUP BY downstream_id) AS above
+    LEFT JOIN (SELECT downstream_id, min(flow_rank) AS flow_rank, sum(accumulation) AS area
+               FROM topo.surface_thalweg WHERE terrain_id = t.id GROUP BY downstream_id) AS above
            ON above.downstream_id = coalesce(link.branch_of_id, link.id)
     WHERE link.terrain_id = t.id
-      AND topo._differs(link.accumulation, dale.area + link.share * coalesce(above.area, 0))
     UNION ALL
     SELECT 'what leaves or sinks is the whole area', topo._differs(sum(accumulation), t.area)::integer
     FROM topo.surface_thalweg WHERE terrain_id = t.id AND downstream_id IS NULL
     UNION ALL
     SELECT 'water climbs only out of a puddle, and no higher than its spill', count(*)
-    FROM topo.surface_thalweg AS link
+    FROM (SELECT from_node_id, ST_Z(ST_EndPoint(geom)) AS last_z FROM topo.surface_thalweg
+          WHERE terrain_id = t.id OFFSET 0) AS link
     JOIN topo.surface_node AS node ON node.terrain_id = t.id AND node.id = link.from_node_id
     LEFT JOIN topo.puddle ON puddle.terrain_id = t.id AND puddle.id = node.puddle_id
-    WHERE link.terrain_id = t.id AND ST_Z(ST_EndPoint(link.geom)) > coalesce(puddle.spill_z, node.z)
-$$;
-
-CREATE OR REPLACE FUNCTION topo._check_surface(t topo.terrain)
-RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
-    SELECT * FROM topo._check_surface_lines(t)
-    UNION ALL
-    SELECT 'dales are valid and tile the data', topo._untiled(t, 'dale')
-    UNION ALL
-    SELECT 'hills are valid and tile the data', topo._untiled(t, 'hill')
-    UNION ALL
-    SELECT * FROM topo._check_surface_flow(t)
+    WHERE last_z > coalesce(puddle.spill_z, node.z)
 $$;

@@ -43,3 +43,16 @@ def test_damage_is_noticed(invariant, random_terrain, store):
 def test_every_invariant_is_tried(random_terrain):
     checked = [i for i in random_terrain(0, layers="surface").check() if i.layer == "surface"]
     assert len(checked) == len(DAMAGE)
+
+
+def test_several_processes_find_what_one_does(random_terrain, store):
+    terrain = random_terrain(0, layers="surface")
+    rows = "SELECT * FROM topo.check_terrain(%s) WHERE layer = 'surface' AND invariant !~ 'tile'"
+    with open_connection(store.engine) as connection, connection.transaction(force_rollback=True):
+        path = "SELECT set_config('search_path', %s || ',' || current_setting('search_path'), true)"
+        connection.execute(path, [terrain.info.layer_schema])
+        connection.execute(DAMAGE["lines run between"] + ";" + DAMAGE["no cycle"])
+        alone = connection.execute(rows, [terrain.name]).fetchall()
+        connection.execute("UPDATE topo.terrain SET cell_count = 1e7 WHERE id = %s", [terrain.id])
+        assert connection.execute(rows, [terrain.name]).fetchall() == alone
+    assert sum(breaches > 0 for *_, breaches in alone) == 2
