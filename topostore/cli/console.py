@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from topostore.cli.process import start_numba_without_blas
 from topostore.progress import Progress
 from topostore.tables.aligned import aligned
 
@@ -60,6 +61,7 @@ def stages() -> Iterator[Progress]:
     """Print each stage as it begins, with the seconds since the first."""
     from numba.core import event
 
+    start_numba_without_blas()
     start = time.perf_counter()
 
     def announce(stage: str) -> None:

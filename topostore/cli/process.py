@@ -8,6 +8,7 @@ import io
 import sys
 import unicodedata
 from contextlib import suppress
+from importlib import import_module
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _PLAIN = {"×": "x", "−": "-", "–": "-", "→": "->", "∞": "inf", "≥": ">=", "≤": "<=", "°": " deg"}
@@ -39,3 +40,15 @@ def _plainly(error: UnicodeError) -> tuple[str, int]:
     character = error.object[error.start]
     plain = _PLAIN.get(character) or unicodedata.normalize("NFKC", character)
     return plain.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+def start_numba_without_blas() -> None:
+    """Numba imports SciPy's linear algebra just to see if it is there. No kernel uses it."""
+    blas = "scipy.linalg.cython_blas"
+    if blas not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):
+                import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
