@@ -1,6 +1,7 @@
 """Loads in chunks on Dask, whose workers are processes of their own."""
 
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -120,11 +121,15 @@ def test_a_window_of_the_terrain_has_a_surface_network(store, dem, chunked, data
 
 
 def test_a_box_of_more_cells_than_an_integer_counts(store, dem, cluster, database_url, tmp_path):
-    """Two copies, 64,000 cells apart each way."""
+    """Two copies in one VRT, 64,000 cells apart each way."""
     corner = PLACE @ Affine.translation(64_000, 64_000)
     far = save(tmp_path / "far.tif", HEIGHTS, corner, UTM)
+    if not shutil.which("gdalbuildvrt"):
+        pytest.skip("gdalbuildvrt is not installed")
+    mosaic = tmp_path / "both.vrt"
+    subprocess.run(["gdalbuildvrt", "-q", "-vrtnodata", "nan", mosaic, dem, far], check=True)
     one = store.load(dem, "one_copy", layers=LAYERS, flow="d8")
-    both = store.load([dem, far], "two", flow="d8", chunk_size=256, client=cluster[0], min_area=1e4)
+    both = store.load(mosaic, "two", flow="d8", chunk_size=256, client=cluster[0], min_area=1e4)
     assert both.height * both.width > 2**31 and is_sound(both)
     assert both.row_counts["depression"] == 2 * one.row_counts["depression"]
     outlet = execute(database_url, FIRST_OUTLET.format(one.info.id))[0]
@@ -133,6 +138,8 @@ def test_a_box_of_more_cells_than_an_integer_counts(store, dem, cluster, databas
     assert near.area == away.area == pytest.approx(away.geom.area) and near.area > 1e4
     stats = [both.basin_stats(place @ cell) for place in (PLACE, corner)]
     assert stats[0].z_mean == stats[1].z_mean
+    both.attach(mosaic, "again")
+    assert both.basin_value("again", corner @ cell).mean == pytest.approx(stats[1].z_mean)
 
 
 @pytest.mark.parametrize("weighted", [False, True])

@@ -147,7 +147,8 @@ def test_a_script_needs_no_main_guard(region, database_url, tmp_path):
     ("arguments", "message"),
     [
         (["--units", "UNITS"], "needs --unit-field"),
-        (["--workers", "2"], "Give --units"),
+        (["--unit-field", "code"], "Give --units"),
+        (["--units", "UNITS", "--chunk-size", "64"], "not both"),
         (["--units", "UNITS", "--unit-field", "huc"], "Its fields are: code"),
         (
             ["--units", "UNITS", "--unit-field", "code", "--scheduler", "nosuch://u:pw@x"],

@@ -11,6 +11,8 @@ from topostore.chunks.chunk import Chunk, Cutting
 from topostore.chunks.field import CellByCell, Field, PerChunk, Pieces, fetch, items, sent
 from topostore.chunks.tasks import Lazy, Tasks
 from topostore.errors import LimitError
+from topostore.extraction.memory import JOIN_BYTES_PER_CELL
+from topostore.grid.memory import amount, available_memory
 from topostore.grid.mosaic import Findings, Parts, read_parts
 from topostore.grid.nodata import markers_in
 from topostore.grid.outside import take_out
@@ -21,13 +23,20 @@ from topostore.kernels.passes import erase
 from topostore.progress import Progress
 
 MOST_CHUNKS = 1 << 20
+_LEAST_LIKELY_SHARE = 0.05  # of a raster's cells that have data
 _LEVELS = 2**16 - 1  # the last code is no data
 
 _Packed = tuple[Array, Array | None]
 
 
 def read_chunks(
-    tasks: Tasks, size: int, shape: tuple[int, int], parts: Parts, _: Progress
+    tasks: Tasks,
+    size: int,
+    shape: tuple[int, int],
+    parts: Parts,
+    _: Progress,
+    *,
+    is_asked: bool = True,
 ) -> tuple[Any, Findings]:
     """With its first two arguments given, a `PartReader`."""
     cutting = Cutting((shape[0] + 2, shape[1] + 2), size)
@@ -39,8 +48,10 @@ def read_chunks(
     z = Field(cutting, tasks, {}, np.float32(np.nan))
     numbers = defaultdict(list)
     for number, part in parts.items():
-        for chunk in cutting.covering(part.placed.row, part.placed.col, part.placed.shape):
+        for chunk in {c for where in part.placed.rectangles() for c in cutting.covering(*where)}:
             numbers[chunk].append(number)
+    if not is_asked:
+        _refuse_the_hopeless(len(numbers) * size**2, size)
 
     def read(markers: dict[int, tuple[int, ...]], chunks: Any) -> Pieces:
         told = {n: part._replace(markers=markers.get(n, ())) for n, part in parts.items()}
@@ -65,6 +76,17 @@ def read_chunks(
     return z, _total(reports)
 
 
+def _refuse_the_hopeless(cells: int, size: int) -> None:
+    """Reading it all, to learn how much of it has data, might take days."""
+    needed, available = JOIN_BYTES_PER_CELL * cells, available_memory()
+    if needed * _LEAST_LIKELY_SHARE > available:
+        raise LimitError(
+            f"The DEM covers about {cells:,} cells. Even in chunks that needs {amount(needed)} of "
+            f"memory, but {amount(available)} is available. Take a part with --clip, or use "
+            f"--units. If nearly all of it is no data, give --chunk-size {size}."
+        )
+
+
 def _total(reports: dict[Chunk, Any]) -> Findings:
     total = Findings()
     for *_, found in reports.values():
@@ -76,7 +98,7 @@ def _reading(chunk: Chunk, parts: Parts) -> Lazy:
     """What no worker can open is read here, and travels with the task."""
     for number, part in parts.items():
         row, col = part.placed.row - chunk.top + 1, part.placed.col - chunk.left + 1
-        tile = replace(part.placed.tile, files=(), crs=None)
+        tile = replace(part.placed.tile, files=(), crs=None, patches=None)
         parts[number] = part._replace(placed=part.placed._replace(tile=tile, row=row, col=col))
     if all(part.placed.tile.is_in_file for part in parts.values()):
         return Lazy(_read, chunk, parts)

@@ -100,7 +100,8 @@ def held(
     most = chunking.workers or max(1, room // _worker_bytes(size))
     with open_client(chunking.client, chunking.workers, most, _KEPT_BYTES) as client:
         tasks = Tasks(_Futures(client, is_local=chunking.client is None), progress)
-        yield Held(make(partial(read_chunks, tasks, size)), size, tasks.announce, notes)
+        reader = partial(read_chunks, tasks, size, is_asked=chunking.is_asked)
+        yield Held(make(reader), size, tasks.announce, notes)
 
 
 def _worker_bytes(size: int) -> int:

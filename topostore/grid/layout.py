@@ -54,6 +54,12 @@ class Placed(NamedTuple):
     off_grid: Affine | None = None
     """If it must be resampled: from its cells, north up, to the layout's, from `row` and `col`."""
 
+    def rectangles(self) -> list[tuple[int, int, tuple[int, int]]]:
+        """The row, column and shape of each part of the layout to which it may give data."""
+        if self.tile.patches is None or self.off_grid or self.turn.rows or self.turn.cols:
+            return [(self.row, self.col, self.shape)]
+        return [(self.row + row, self.col + col, (h, w)) for row, col, h, w in self.tile.patches]
+
 
 @dataclass(frozen=True)
 class Layout:

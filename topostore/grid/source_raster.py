@@ -41,6 +41,8 @@ class SourceRaster:
     """Whether it has been read before, so that nothing about it is guessed again."""
     is_in_file: bool = False
     """Whether `read` opens a file by itself, so that another process can call it."""
+    patches: tuple[tuple[int, int, int, int], ...] | None = None
+    """The first row and column, height and width of each rectangle outside which is no data."""
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:

@@ -1,5 +1,6 @@
 """Tiles that GDAL reads: choosing the band, and its masks, scale and unit."""
 
+import math
 import os
 import uuid
 import warnings
@@ -8,6 +9,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
@@ -171,10 +173,26 @@ def _tile(source: Source, dataset: DatasetReader, band: int) -> SourceRaster:
         tuple(notes),
         files=_files(dataset),
         is_in_file=source.dataset is None and not source.address.startswith("/vsimem/"),
+        patches=_patches(dataset, band),
     )
     if dataset.driver == "netCDF":
         return with_conventions(by_axes(tile) if by_axes else tile, dataset, band, bool(by_axes))
     return tile
+
+
+def _patches(dataset: DatasetReader, band: int) -> tuple[tuple[int, int, int, int], ...] | None:
+    """Where the sources of a VRT lie, with a cell to spare."""
+    if dataset.driver != "VRT" or dataset.nodatavals[band - 1] is None:
+        return None
+    patches = []
+    for source in dataset.tags(band, ns="vrt_sources").values():
+        if (place := ElementTree.fromstring(source).find("DstRect")) is None:
+            return None
+        row, col, height, width = (
+            math.floor(float(place.attrib[name])) for name in ("yOff", "xOff", "ySize", "xSize")
+        )
+        patches.append((row, col, height + 2, width + 2))
+    return tuple(patches) or None
 
 
 def _files(dataset: DatasetReader) -> tuple[str, ...]:
