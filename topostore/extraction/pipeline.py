@@ -102,6 +102,9 @@ class Extraction:
                 feet = junction_feet(grid, flow, tree), saddle_feet(flow, depressions, tree)
                 ridges = ridge_tables(grid, find_faces(flow.direction), feet, least)
             del tree
+        is_guided = ground.is_steered or len(culverts) or len(ground.sinks.cells)
+        is_reused = "surface" in layers and self.options.flow == "d8-ltd" and not is_guided
+        plain_flow = flow if is_reused else None
         del drainage, flow, depressions
         if "ridges" in layers:
             yield from ridges
@@ -112,6 +115,7 @@ class Extraction:
                 distributaries=self.options.distributaries,
                 culverts=culverts,
                 sinks=sinks,
+                flow=plain_flow,
                 progress=progress,
             )
 

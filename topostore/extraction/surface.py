@@ -9,6 +9,7 @@ from topostore.extraction.surface_network import NODE_KINDS, Edges, Network, tra
 from topostore.grid.model import Grid
 from topostore.kernels.borders import Borders
 from topostore.kernels.compiled import Array
+from topostore.kernels.flow import Flow
 from topostore.kernels.forest import Numbering
 from topostore.kernels.lattice import NONE
 from topostore.kernels.polygons import assemble_polygons
@@ -28,15 +29,17 @@ def surface_tables(
     distributaries: bool = False,
     culverts: Array = _NO_CELLS,
     sinks: Array = _NO_CELLS,
+    flow: Flow | None = None,
     progress: Progress = silent,
 ) -> Iterator[tuple[str, Table]]:
     """Each table by name, as soon as it is ready.
 
     `culverts` are pairs of cells, and the pits below the cells `sinks` keep their water.
+    `flow` is that of `drain(grid)`, if it is at hand.
     """
     progress("surface network")
     ends = np.reshape(culverts, (-1, 2)).astype(np.int64)
-    network = trace_network(grid, ends.ravel(), np.asarray(sinks, np.int64))
+    network = trace_network(grid, ends.ravel(), np.asarray(sinks, np.int64), flow)
     yield "hill", _hills(grid, network)
 
     progress("dales and puddles")

@@ -8,7 +8,7 @@ import numpy as np
 from topostore.extraction.drainage import drain
 from topostore.grid.model import Grid
 from topostore.kernels.compiled import Array
-from topostore.kernels.flow import accumulate, label_upstream
+from topostore.kernels.flow import Flow, accumulate, label_upstream
 from topostore.kernels.lattice import NONE, OUTLET
 from topostore.kernels.surface.divides import pull_of_divides
 from topostore.kernels.surface.faces import Faces, bound_faces
@@ -79,12 +79,12 @@ class Network:
         return replace(self, ridges=ridges, ridge_hill=none)
 
 
-def trace_network(grid: Grid, cells: Array, sinks: Array) -> Network:
+def trace_network(grid: Grid, cells: Array, sinks: Array, flow: Flow | None = None) -> Network:
     """The network, and the nodes to which `cells` and then `sinks` drain.
 
     It keeps no array the size of the grid.
     """
-    basin = _tree_basins(grid)
+    basin = _tree_basins(grid, flow)
     tie = rank_ties(grid.z, grid.edge, grid.dx, grid.dy, sinks)
     surface = triangulate(grid.z, tie, grid.edge, grid.dx, grid.dy)
     shores = Shores(surface)
@@ -122,13 +122,13 @@ def trace_network(grid: Grid, cells: Array, sinks: Array) -> Network:
     )
 
 
-def _tree_basins(grid: Grid) -> Array:
+def _tree_basins(grid: Grid, flow: Flow | None) -> Array:
     """The basin of each cell's outlet, numbered from the smallest; empty if few cells are level."""
     z = grid.z.ravel()
     level = max(np.count_nonzero(z[step:] == z[:-step]) for step in (1, grid.z.shape[1]))
     if level < _LEAST_LEVEL_SHARE * grid.cell_count:
         return np.empty(0, np.int32)
-    flow = drain(grid).flow
+    flow = drain(grid).flow if flow is None else flow
     outlets = np.flatnonzero(flow.direction == OUTLET)
     outlets = outlets[np.argsort(accumulate(flow, grid.weight).ravel()[outlets], kind="stable")]
     return label_upstream(flow, outlets, np.arange(len(outlets)), NONE).ravel()
