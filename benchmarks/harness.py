@@ -4,7 +4,7 @@ import argparse
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 import rasterio
 from affine import Affine
+from numpy.typing import NDArray
 from rasterio.windows import Window
 from scipy import ndimage
 
 import topostore
+from topostore.grid import read_grid
 from topostore.products.sample import sample_grid
 from topostore.server.private import PrivateServer
 from topostore.store.terrains import Connection
@@ -23,7 +25,8 @@ from topostore.store.terrains import Connection
 
 def arguments(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("dem", nargs="?", type=Path, help="default: one made from the sample DEM")
+    about = "a real DEM, or its tiles; default: a synthetic one, which flatters the load"
+    parser.add_argument("dem", nargs="*", type=Path, help=about)
     parser.add_argument("--millions", type=float, default=16, help="cells of the DEM to make")
     return parser
 
@@ -38,7 +41,18 @@ def stored_arguments(description: str | None) -> argparse.ArgumentParser:
 @contextmanager
 def chosen_dem(options: argparse.Namespace) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        yield options.dem or make_dem(options.millions, Path(folder) / "made.tif")
+        made = Path(folder) / "made.tif"
+        if len(options.dem) == 1:
+            yield options.dem[0]
+        else:
+            yield one_file(options.dem, made) if options.dem else make_dem(options.millions, made)
+
+
+def one_file(tiles: Sequence[Path], path: Path, *, rounded: bool = False) -> Path:
+    """Float32 metres, which every peer reads."""
+    grid = read_grid(tiles)
+    z = np.nan_to_num(grid.heights.round() if rounded else grid.heights, nan=-9999)
+    return _write(path, z, crs=grid.crs, transform=grid.transform)
 
 
 def make_dem(millions: float, path: Path) -> Path:
@@ -47,7 +61,10 @@ def make_dem(millions: float, path: Path) -> Path:
     zoom = (millions * 1e6 / coarse.size) ** 0.5
     z = ndimage.zoom(coarse * np.float32(zoom / 200), zoom, mode="nearest")
     z += ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(z.shape, "f4"), 2)
-    place = {"crs": "EPSG:32616", "transform": Affine(1, 0, 730_000, 0, -1, 4_070_000)}
+    return _write(path, z, crs="EPSG:32616", transform=Affine(1, 0, 730_000, 0, -1, 4_070_000))
+
+
+def _write(path: Path, z: NDArray[Any], **place: Any) -> Path:
     size = {"height": z.shape[0], "width": z.shape[1], "count": 1, "dtype": "float32"}
     with rasterio.open(path, "w", "GTiff", **place, **size, nodata=-9999, tiled=True) as target:
         target.write(z, 1)

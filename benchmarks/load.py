@@ -16,13 +16,14 @@ import rasterio
 import richdem
 
 import topostore
-from benchmarks import harness, peers
+from benchmarks import harness, layers, peers
 from benchmarks.harness import duration, print_heading, print_row, seconds
 from topostore.extraction.drainage import drain
 from topostore.grid import read_grid
 from topostore.kernels.flow import accumulate
 from topostore.store.terrains import fetch
 
+NAME = "benchmark"
 THREE_LAYERS = "thalwegs,ridges,depressions"
 FOUR_LAYERS = f"{THREE_LAYERS},surface"
 
@@ -43,24 +44,32 @@ class Cost(NamedTuple):
     disk: int = 0
 
 
-def command(url: str, *arguments: object, **environment: str) -> Cost:
-    """Run topostore as a process of its own."""
-    line = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "topostore", *map(str, arguments)]
+def process(*line: object, **environment: str) -> Cost:
     start = time.perf_counter()
     done = subprocess.run(
-        line, env=os.environ | environment | {"TOPOSTORE_URL": url}, capture_output=True, text=True
+        [sys.executable, "-c", _MEASURE, *map(str, line)],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
     )
     if done.returncode:
         sys.exit(done.stderr)
     return Cost(time.perf_counter() - start, int(done.stdout))
 
 
-def load(url: str, dem: Path, layers: str, **environment: str) -> Cost:
+def command(url: str, *arguments: object, **environment: str) -> Cost:
+    """Run topostore as a process of its own."""
+    return process(sys.executable, "-m", "topostore", *arguments, TOPOSTORE_URL=url, **environment)
+
+
+def load(url: str, dem: Path, chosen: str, **environment: str) -> Cost:
+    """It stays in the store until the next."""
     with topostore.connect(url) as store:
+        if NAME in store:
+            store.drop(NAME)
         [(before,)] = fetch(store.engine, _SIZE)
-        cost = command(url, "load", dem, "--name=t", f"--layers={layers}", **environment)
+        cost = command(url, "load", dem, f"--name={NAME}", f"--layers={chosen}", **environment)
         [(after,)] = fetch(store.engine, _SIZE)
-        store.drop("t")
     return cost._replace(disk=after - before)
 
 
@@ -89,7 +98,7 @@ def in_memory(dem: Path) -> None:
         print_row(work, duration(ours), peer, duration(theirs), f"{theirs / ours:.1f}×")
 
     routings = lambda: accumulate(drain(grid).flow, grid.weight), peers.whitebox_routing(dem)
-    compare("D8-LTD, hierarchy and accumulation", "Whitebox: fill, D8", 5, *routings)
+    compare("D8-LTD, hierarchy and accumulation", "Whitebox: fill, D8", 3, *routings)
 
     heights = np.nan_to_num(grid.heights.astype(float), nan=-9999)
     raster = richdem.rdarray(heights, no_data=-9999, geotransform=richdem.STANDARD_GEOTRANSFORM)
@@ -103,7 +112,7 @@ def in_memory(dem: Path) -> None:
     compare("Hierarchy with volumes, on D8", "richdem2", 3, *hierarchies)
 
 
-def loads(url: str, dem: Path, small: Path, larger: Sequence[Path]) -> None:
+def loads(url: str, dem: Path, small: Path, larger: Sequence[Path], overflow: Path | None) -> None:
     peers.pyflwdir_streams(small)
     load(url, small, FOUR_LAYERS)  # compiles
     base = load(url, small, THREE_LAYERS).memory
@@ -113,40 +122,55 @@ def loads(url: str, dem: Path, small: Path, larger: Sequence[Path]) -> None:
         partial(load, url, dem, THREE_LAYERS),
         partial(load, url, dem, FOUR_LAYERS),
     )
+    check = command(url, "check", NAME)
+    with topostore.connect(url) as store:
+        layers.run(store.terrain(NAME))
     print_heading("Whole process", "Time", "Of pyflwdir's", "Peak memory", "Disk a cell")
-    print_row("pyflwdir: route, order, vectorise", duration(peer.seconds), "1", "", "")
 
-    def report(layers: str, path: Path, cost: Cost) -> None:
-        cells = cell_count(path)
-        print_row(
-            f"`load`, {layers} layers, {cells / 1e6:.3g} million cells",
-            duration(cost.seconds),
-            f"{cost.seconds / peer.seconds:.2f}",
-            f"{base / 1e6:.0f} MB + {(cost.memory - base) / cells:.1f} B a cell",
-            f"{cost.disk / cells:.0f} B",
-        )
+    def report(work: str, cost: Cost, path: Path | None = None) -> None:
+        sizes = [f"{cost.memory / 1e6:,.0f} MB" if cost.memory else "", ""]
+        if path:
+            cells = cell_count(path)
+            work += f", {cells / 1e6:.3g} million cells"
+            sizes[0] = f"{base / 1e6:.0f} MB + {(cost.memory - base) / cells:.1f} B a cell"
+            sizes[1] = f"{cost.disk / cells:.0f} B"
+        print_row(work, duration(cost.seconds), f"{cost.seconds / peer.seconds:.2f}", *sizes)
 
-    report("three", dem, three)
-    report("four", dem, four)
+    report("pyflwdir: route, order, vectorise", peer)
+    report("`load`, three layers", three, dem)
+    report("`load`, four layers", four, dem)
+    report(f"`check`: {check.seconds / four.seconds:.2f} of that load", check)
+    with tempfile.TemporaryDirectory() as folder:
+        rounded = harness.one_file([dem], Path(folder) / "rounded.tif", rounded=True)
+        report("`load`, four layers, whole metres", load(url, rounded, FOUR_LAYERS), rounded)
+    if overflow:
+        process(overflow, "-c", peers.OVERFLOW, small)  # compiles what it caches
+        cost = process(overflow, "-c", peers.OVERFLOW, dem)
+        report("overflow-hydro: fill, route, accumulate, vectorise", cost)
     for path in larger:
-        report("three", path, load(url, path, THREE_LAYERS))
+        report("`load`, three layers", load(url, path, THREE_LAYERS), path)
 
 
 def start_up(url: str, small: Path) -> None:
     print_heading("Start-up", "Time")
     print_row("`--help`", duration(seconds(lambda: command(url, "--help"))))
     print_row("`list`", duration(seconds(lambda: command(url, "list"))))
+    [again] = by_turns(5, partial(load, url, small, FOUR_LAYERS))
+    print_row("A small load", duration(again.seconds))
+
+
+def first_load(url: str, small: Path) -> None:
     with tempfile.TemporaryDirectory() as cache:
-        for name in ("A first small load, which compiles", "A second"):
-            cost = load(url, small, FOUR_LAYERS, NUMBA_CACHE_DIR=cache)
-            print_row(name, duration(cost.seconds))
+        cost = load(url, small, FOUR_LAYERS, NUMBA_CACHE_DIR=cache)
+    print_row("The first, which compiles", duration(cost.seconds))
 
 
-def run(dem: Path, larger: Sequence[Path] = ()) -> None:
+def run(dem: Path, larger: Sequence[Path] = (), overflow: Path | None = None) -> None:
     in_memory(dem)
     with harness.scratch_store() as (_, url), harness.sample_of(dem) as small:
-        loads(url, dem, small, larger)
+        loads(url, dem, small, larger, overflow)
         start_up(url, small)
+        first_load(url, small)
 
 
 def arguments(description: str | None) -> argparse.ArgumentParser:
@@ -154,10 +178,11 @@ def arguments(description: str | None) -> argparse.ArgumentParser:
     parser.add_argument(
         "--larger", type=Path, nargs="+", default=[], help="DEMs for one load each of three layers"
     )
+    parser.add_argument("--overflow", type=Path, help="a Python that has overflow-hydro")
     return parser
 
 
 if __name__ == "__main__":
     options = arguments(__doc__).parse_args()
     with harness.chosen_dem(options) as chosen:
-        run(chosen, options.larger)
+        run(chosen, options.larger, options.overflow)

@@ -9,6 +9,18 @@ from whitebox_workflows import WbEnvironment
 
 STREAM_CELLS = 200
 
+OVERFLOW = f"""
+import sys, tempfile
+import overflow
+with tempfile.TemporaryDirectory() as folder:
+    filled, ways, areas = (f"{{folder}}/{{name}}.tif" for name in ("filled", "ways", "areas"))
+    overflow.fill(sys.argv[1], filled)
+    overflow.flow_direction(filled, ways)
+    overflow.accumulation(ways, areas)
+    overflow.streams(areas, ways, folder, {STREAM_CELLS})
+"""
+"""A program for a Python that has overflow-hydro, whose NumPy is too old to share ours."""
+
 
 def pyflwdir_directions(dem: Path) -> pyflwdir.FlwdirRaster:
     with rasterio.open(dem) as source:
