@@ -12,6 +12,7 @@ from tests.data import QUEBEC, shared
 from tests.landscapes import UTM, random_grid
 from topostore import TopostoreError
 from topostore.grid import grid_from_array
+from topostore.store.terrains import open_connection
 
 SEEDS = range(8)
 SLOPES = """SELECT id, slope.* FROM topo.surface_thalweg, topo.dale_slopes(%s, id) AS slope
@@ -277,3 +278,12 @@ def test_the_quebec_culverts_lead_the_basins_under_the_road(load, query):
     assert len(below) >= 8
     assert max(link.area for link in below) > 11_000
     assert [link.area for link in below] == pytest.approx([link.accumulation for link in below])
+
+
+def test_several_processes_make_the_same_morse_smale(network, store):
+    terrain, cells = network(0), "SELECT * FROM topo.morse_smale(%s)"
+    with open_connection(store.engine) as connection, connection.transaction(force_rollback=True):
+        alone = connection.execute(cells, [terrain.name]).fetchall()
+        connection.execute("UPDATE topo.terrain SET cell_count = 1e7 WHERE id = %s", [terrain.id])
+        assert connection.execute(cells, [terrain.name]).fetchall() == alone
+    assert {row[0] % 2 for row in alone} == {0, 1}
