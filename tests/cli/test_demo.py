@@ -1,5 +1,7 @@
 """`topostore demo`."""
 
+import sys
+
 import numpy as np
 from matplotlib.image import imread
 from sqlalchemy import make_url
@@ -33,3 +35,8 @@ def test_plot_of_an_unknown_terrain_writes_nothing(database_url, tmp_path):
     outcome = command("plot", "nowhere", tmp_path / "map.png", "--url", database_url)
     assert (outcome.status, list(tmp_path.iterdir())) == (1, [])
     assert "no terrain named 'nowhere'" in outcome.err
+
+
+def test_the_demo_says_how_to_call_a_topostore_that_is_not_on_the_path(after_demo, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert f"write: {sys.executable} -m topostore\n" in command("demo").out

@@ -1,6 +1,8 @@
 """`topostore demo`."""
 
 import shlex
+import shutil
+import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -78,6 +80,10 @@ def _print_next_steps(store: "Store", name: str, schema: str, url: str | None) -
     flag, argument = (" --url URL", "URL") if url else ("", "")
     place = {"host": server.host, "port": server.port, "database": server.database}
     known = ", ".join(f"{k} {v}" for k, v in (place | {"user": server.username}).items() if v)
+    if not shutil.which("topostore"):
+        print(
+            f"Your PATH has no `topostore`. For it, write: {shlex.quote(sys.executable)} -m topostore\n"
+        )
     print_columns(
         [
             ("Pictures", f"topostore plot {shlex.quote(name)} river.png --kind profile{flag}"),

@@ -28,7 +28,7 @@ def export(
         list[str] | None,
         typer.Option(
             metavar="LAYER",
-            help="Write thalwegs, subbasins, ridges, depressions, surface, or a table. "
+            help="Write thalwegs, reaches, subbasins, ridges, bluespots, surface, or a table. "
             "A GeoPackage takes several. Default: all, or thalwegs where only one fits.",
             show_default=False,
         ),

@@ -155,7 +155,7 @@ def test_a_project_points_at_the_pruned_layers(export, full_terrain):
     [
         (["a.kml"], ".gpkg (GeoPackage), .geojson (GeoJSON)"),
         (["nowhere/a.gpkg"], "no folder"),
-        (["a.gpkg", "--layer", "rivers"], "Choose from: thalwegs, subbasins, ridges"),
+        (["a.gpkg", "--layer", "rivers"], "Choose from: thalwegs, reaches, subbasins, ridges"),
         (["a.graphml", "--layer", "dale"], "thalwegs, ridges, depressions, surface"),
         (["a.qgs", "--layer", "rivers"], "thalwegs"),
         (["a.geojson", "--layer", "thalwegs,ridges"], "holds one layer"),
@@ -214,3 +214,13 @@ def test_a_single_cell_gives_every_file(load, tmp_path):
     for structure in terrain.layers:
         nodes = terrain.export(tmp_path / "one.graphml", layer=structure).counts["nodes"]
         assert nodes == len(nx.read_graphml(tmp_path / "one.graphml"))
+
+
+def test_reaches_and_bluespots_at_a_threshold(export, full_terrain):
+    least = max(full_terrain.min_area, float(full_terrain.bluespots()["area"].max()))
+    bluespots = full_terrain.bluespots(min_area=least)
+    assert 0 < len(bluespots) < len(full_terrain.bluespots())
+    assert export("out.gpkg", "--layer", "reaches,bluespots", "--min-area", least).status == 0
+    assert layers("out.gpkg") == {"reaches": "LineString Z", "bluespots": "MultiPolygon"}
+    assert_holds("out.gpkg", "reaches", full_terrain.reaches(least))
+    assert_holds("out.gpkg", "bluespots", bluespots)

@@ -10,9 +10,22 @@ from topostore.tables.catalogue import CATALOGUE
 from topostore.tables.orders import strahler
 from topostore.tables.rows import Rows
 
-# The SQL functions that make layers, each with a table of the same group and kind.
-_FUNCTIONS = {table.pruned_as: table for table in CATALOGUE.values() if table.pruned_as}
-_UNPRUNED_FUNCTIONS = dict.fromkeys(("morse_smale_cells", "morse_smale"), CATALOGUE["dale"])
+
+class _Function(NamedTuple):
+    """A SQL function that makes a layer."""
+
+    table: str
+    """The one that it needs."""
+    kind: str
+    takes_threshold: bool = True
+
+
+_FUNCTIONS = {t.pruned_as: _Function(t.name, t.kind) for t in CATALOGUE.values() if t.pruned_as} | {
+    "reaches": _Function("thalweg", "LineStringZ"),
+    "bluespots": _Function("depression", "MultiPolygon"),
+    "morse_smale_cells": _Function("dale", "MultiPolygon", takes_threshold=False),
+    "morse_smale": _Function("dale", "MultiPolygon", takes_threshold=False),
+}
 
 
 class FileLayer(NamedTuple):
@@ -26,8 +39,10 @@ class Contents:
         self.reader, self.min_area = reader, min_area
         self.comments = reader.feature_tables()
         self.tables = [CATALOGUE[name] for name in self.comments]
-        self.functions = [table.pruned_as for table in self.tables if table.pruned_as]
-        self.functions += [f for f, like in _UNPRUNED_FUNCTIONS.items() if like in self.tables]
+        # In the tables' order, since the first is the default where only one layer fits.
+        self.functions = [
+            name for table in self.comments for name, f in _FUNCTIONS.items() if f.table == table
+        ]
         self._usual = [t for t in self.tables if not t.internal and t.exported != "if asked"]
 
     def default(self) -> list[str]:
@@ -52,7 +67,8 @@ class Contents:
         return list(dict.fromkeys(each for name in names for each in groups.get(name, [name])))
 
     def is_pruned(self, name: str) -> bool:
-        return self.min_area is not None and _function_for(name) in _FUNCTIONS
+        function = _FUNCTIONS.get(_function_for(name))
+        return self.min_area is not None and function is not None and function.takes_threshold
 
     def read(self, name: str) -> FileLayer:
         if name == "outline":
@@ -68,10 +84,11 @@ class Contents:
     def _answer(self, function: str) -> FileLayer:
         arguments: list[float] = []
         if self.min_area is not None and self.is_pruned(function):
-            arguments = [0, self.min_area] if function == "depressions" else [self.min_area]
+            takes_depth_first = _FUNCTIONS[function].table == "depression"
+            arguments = [0, self.min_area] if takes_depth_first else [self.min_area]
         threshold = f" min_area = {self.min_area:,.10g} m²." if arguments else ""
         rows = self.reader.call(function, *arguments)
-        kind = _in_files((_FUNCTIONS | _UNPRUNED_FUNCTIONS)[function].kind)
+        kind = _in_files(_FUNCTIONS[function].kind)
         return FileLayer(rows, kind, self.reader.function_comment(function) + threshold)
 
 
