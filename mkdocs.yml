@@ -15,6 +15,7 @@ theme:
   name: readthedocs
   highlightjs: false # It would be fetched from the internet.
   navigation_depth: 3
+extra_css: [site.css]
 markdown_extensions:
   - codehilite: {noclasses: true, guess_lang: false}
   - toc: {permalink: true}

@@ -88,7 +88,7 @@ def _shell(code):
     printed = ""
     for part in re.split(r"^(topostore .*)\n", code.replace("\\\n", ""), flags=re.MULTILINE):
         if part.startswith("topostore "):
-            words = shlex.split(part.replace("docs/images/", ""), comments=True)[1:]
+            words = shlex.split(part, comments=True)[1:]
             status, printed, errors = command(*words, *["--dpi", 30] * (words[0] == "plot"))
             assert status == 0, errors
         elif part:

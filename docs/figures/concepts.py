@@ -123,7 +123,9 @@ def surface_network(axes, tables):
     ):
         mark(axes, of_kind(nodes, kind), marker, colour)
         label(axes, kind, of_kind(nodes, kind), near, offset)
-    label(axes, "dale", [dale.geom.point_on_surface()], (0, 0), (0, -35))
+    label(
+        axes, "dale", [shapely.maximum_inscribed_circle(dale.geom).interpolate(0)], (0, 0), (0, 0)
+    )
 
 
 def main():

@@ -81,9 +81,8 @@ def _print_next_steps(store: "Store", name: str, schema: str, url: str | None) -
     place = {"host": server.host, "port": server.port, "database": server.database}
     known = ", ".join(f"{k} {v}" for k, v in (place | {"user": server.username}).items() if v)
     if not shutil.which("topostore"):
-        print(
-            f"Your PATH has no `topostore`. For it, write: {shlex.quote(sys.executable)} -m topostore\n"
-        )
+        python = shlex.quote(sys.executable)
+        print(f"Your PATH has no `topostore`. For it, write: {python} -m topostore\n")
     print_columns(
         [
             ("Pictures", f"topostore plot {shlex.quote(name)} river.png --kind profile{flag}"),
