@@ -112,6 +112,16 @@ def in_memory(dem: Path) -> None:
     compare("Hierarchy with volumes, on D8", "richdem2", 3, *hierarchies)
 
 
+def overflow_costs(python: Path, dem: Path, small: Path) -> tuple[Cost, Cost]:
+    """Of its whole process, and of `dem` once `small` has made it compile."""
+    proj = python.parents[1] / "share" / "proj"  # of a conda environment that is not activated
+    environment = {"PROJ_DATA": str(proj)} if proj.is_dir() else {}
+    with tempfile.TemporaryDirectory() as folder:
+        noted = Path(folder) / "seconds"
+        whole = process(python, "-c", peers.OVERFLOW, noted, small, dem, **environment)
+        return whole, whole._replace(seconds=float(noted.read_text()))
+
+
 def loads(url: str, dem: Path, small: Path, larger: Sequence[Path], overflow: Path | None) -> None:
     peers.pyflwdir_streams(small)
     load(url, small, FOUR_LAYERS)  # compiles
@@ -144,9 +154,9 @@ def loads(url: str, dem: Path, small: Path, larger: Sequence[Path], overflow: Pa
         rounded = harness.one_file([dem], Path(folder) / "rounded.tif", rounded=True)
         report("`load`, four layers, whole metres", load(url, rounded, FOUR_LAYERS), rounded)
     if overflow:
-        process(overflow, "-c", peers.OVERFLOW, small)  # compiles what it caches
-        cost = process(overflow, "-c", peers.OVERFLOW, dem)
-        report("overflow-hydro: fill, route, accumulate, vectorise", cost)
+        whole, warm = overflow_costs(overflow, dem, small)
+        report("overflow-hydro: fill, route, accumulate, vectorise", warm)
+        report("The same with compiling, which it does in every process", whole)
     for path in larger:
         report("`load`, three layers", load(url, path, THREE_LAYERS), path)
 

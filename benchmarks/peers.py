@@ -10,16 +10,22 @@ from whitebox_workflows import WbEnvironment
 STREAM_CELLS = 200
 
 OVERFLOW = f"""
-import sys, tempfile
+import pathlib, sys, tempfile, time
 import overflow
-with tempfile.TemporaryDirectory() as folder:
-    filled, ways, areas = (f"{{folder}}/{{name}}.tif" for name in ("filled", "ways", "areas"))
-    overflow.fill(sys.argv[1], filled)
-    overflow.flow_direction(filled, ways)
-    overflow.accumulation(ways, areas)
-    overflow.streams(areas, ways, folder, {STREAM_CELLS})
+for dem in sys.argv[2:]:
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        filled, ways, areas = (f"{{folder}}/{{name}}.tif" for name in ("filled", "ways", "areas"))
+        overflow.fill(dem, filled)
+        overflow.flow_direction(filled, ways)
+        overflow.accumulation(ways, areas)
+        overflow.streams(areas, ways, folder, {STREAM_CELLS})
+pathlib.Path(sys.argv[1]).write_text(str(time.perf_counter() - start))
 """
-"""A program for a Python that has overflow-hydro, whose NumPy is too old to share ours."""
+"""A program for a Python that has overflow-hydro, whose NumPy is too old to share ours.
+
+It takes a file for the seconds that the last DEM took, then the DEMs.
+"""
 
 
 def pyflwdir_directions(dem: Path) -> pyflwdir.FlwdirRaster:

@@ -67,9 +67,11 @@ BEGIN
 END $$;
 
 -- One function's invariants. Its cost makes the planner give each call to a process of its own.
+-- They read whole tables, for which hash joins are the fastest.
 CREATE OR REPLACE FUNCTION topo._invariants(t topo.terrain, function_name text)
 RETURNS TABLE (invariant text, breaches bigint) LANGUAGE plpgsql STABLE PARALLEL SAFE COST 1e7 ROWS 5
-SET max_parallel_workers_per_gather = 0 SET enable_mergejoin = off AS $$
+SET max_parallel_workers_per_gather = 0 SET client_min_messages = warning  -- ST_IsValid tells its reasons
+SET enable_mergejoin = off SET enable_indexscan = off SET enable_bitmapscan = off AS $$
 BEGIN
     RETURN QUERY EXECUTE format('SELECT * FROM topo.%I($1)', function_name) USING t;
 END $$;

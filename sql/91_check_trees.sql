@@ -33,7 +33,7 @@ RETURNS TABLE (invariant text, breaches bigint) LANGUAGE sql STABLE AS $$
     FROM topo.catchment, ST_Area(topo._to_cells(t.transform, geom)) AS cells,
          (SELECT min(cell_area) AS smallest, max(cell_area) AS largest FROM topo.grid_row
           WHERE terrain_id = t.id) AS cell
-    WHERE terrain_id = t.id AND (NOT ST_IsValid(geom, 0)
+    WHERE terrain_id = t.id AND (NOT ST_IsValid(geom)
           OR topo._differs(area, least(greatest(area, cells * smallest), cells * largest)))
     UNION ALL
     SELECT 'divides close round each catchment', topo._unclosed(t, 'topo.divide')

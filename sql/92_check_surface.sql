@@ -10,7 +10,7 @@ BEGIN
         SELECT count(*) FILTER (WHERE NOT is_valid OR topo._differs(
                    area + smallest, least(greatest(area, cells * smallest), cells * largest) + smallest))
                + (topo._differs(sum(area), ($1).area) OR topo._differs(sum(cells), ($1).cell_count))::integer
-        FROM (SELECT area, ST_Area(geom) / $2 AS cells, ST_IsValid(geom, 0) AS is_valid
+        FROM (SELECT area, ST_Area(geom) / $2 AS cells, ST_IsValid(geom) AS is_valid
               FROM topo.%I WHERE terrain_id = ($1).id OFFSET 0) AS face,
              (SELECT min(cell_area) AS smallest, max(cell_area) AS largest FROM topo.grid_row
               WHERE terrain_id = ($1).id) AS cell
