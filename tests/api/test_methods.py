@@ -20,7 +20,9 @@ _LITERALS = {"NULL": None, "false": False, "true": True}
 
 
 def literal(text):
-    text = text.partition("::")[0].strip("'{}")
+    text = text.partition("::")[0].strip("'")
+    if text == "{}":
+        return ""
     if text in _LITERALS:
         return _LITERALS[text]
     if text.startswith("{"):

@@ -103,9 +103,9 @@ def test_a_reload_stays_in_chunks_and_keeps_what_steers(store, dem, whole, clust
     terrain = store.load(dem, "reloaded", layers=LAYERS, flow="d8", **GUIDES)
     terrain.attach(HEIGHTS, "copy")
     monkeypatch.setattr(memory, "MAX_CELLS", 1000)
-    terrain.reload(flow="d8-ltd", chunk_size=64, client=cluster[0])
+    terrain.reload(flow="d8-ltd", chunk_size=128, client=cluster[0])
     terrain.reload(client=cluster[0])
-    assert terrain.options["chunk_size"] == 64 and is_sound(terrain)
+    assert terrain.options["chunk_size"] == 128 and is_sound(terrain)
     terrain.detach("copy")
     assert rows_by_table(terrain)["direction_tile"] == rows_by_table(whole)["direction_tile"]
 
@@ -181,7 +181,7 @@ def test_a_full_disk_leaves_the_old_terrain(
     before = everything(database_url)
     monkeypatch.setattr(partitions, "insert_tiles", insert_tiles)
     with pytest.raises(topostore.TopostoreError):
-        store.load(dem, chunked.name, replace=True, chunk_size=64, client=cluster[0])
+        store.load(dem, chunked.name, replace=True, chunk_size=128, client=cluster[0])
     assert everything(database_url) == before
 
 
@@ -208,7 +208,7 @@ def test_a_killed_worker_costs_only_its_tasks(store, dem, whole, cluster):
             started[1].kill()
 
     terrain = store.load(
-        dem, "survivor", chunk_size=64, client=address, progress=progress, **GUIDES
+        dem, "survivor", chunk_size=128, client=address, progress=progress, **GUIDES
     )
     assert_same_rows(whole, terrain)
 
@@ -222,10 +222,10 @@ def test_other_hosts_and_a_killed_scheduler(store, dem, whole, database_url, tmp
             pytest.skip("network namespaces need iproute2 and root")
         head, address = stack.enter_context(scheduler(tmp_path, host))
         stack.enter_context(workers(address, tmp_path, prefixes))
-        load = partial(store.load, dem, "far_away", chunk_size=64, client=address, **GUIDES)
+        load = partial(store.load, dem, "far_away", chunk_size=128, client=address, **GUIDES)
         assert_same_rows(whole, load())
 
         before = everything(database_url)
         with pytest.raises(ServerError, match="scheduler was lost"):
-            load(replace=True, progress=lambda line: line == "ridge tree" and head.kill())
+            load(replace=True, progress=lambda line: line == "slopelines" and head.kill())
         assert everything(database_url) == before

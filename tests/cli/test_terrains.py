@@ -85,9 +85,12 @@ def test_check_fails_on_a_damaged_terrain(dem, url):
     execute(url, "UPDATE topo_c.thalweg SET last_id = 0 WHERE id = 1")
     status, out, err = command("check", "c")
     assert status == 1 and "--replace" in err
-    assert out == "FAILED  thalwegs  links are numbered depth first  1 wrong\n"
+    assert [" ".join(line.split()) for line in out.splitlines()] == [
+        "FAILED thalwegs links are numbered depth first 1 wrong",
+        "FAILED values a basin's summary holds its tributaries' 1 wrong",
+    ]
     status, out, _ = command("check", "c", "--json")
-    assert status == 1 and sum(check["breaches"] for check in json.loads(out)["checks"]) == 1
+    assert status == 1 and sum(check["breaches"] for check in json.loads(out)["checks"]) == 2
     execute(url, "DROP TABLE topo_c.catchment")
     assert "catchment has its" in command("check", "c").out
     printed("load", dem, "--name", "c", "--layers", "thalwegs", "--replace")

@@ -15,7 +15,7 @@ from tests.contents import digests
 from tests.data import slow
 from tests.databases import changed_url, execute, temporary_database, temporary_role
 from tests.grid.rasters import save
-from tests.landscapes import placed, random_heights
+from tests.landscapes import placed, random_heights, with_rasters
 from tests.sql.test_contract import FUNCTIONS, POINT, TESTED_ELSEWHERE, is_nothing
 from tests.stored_regions import columns
 from topostore.server.binaries import find_binaries
@@ -29,6 +29,12 @@ def answers(url):
     """Of every function that reads a terrain, in a session that finds nothing by itself."""
     with psycopg.connect(url, options="-c search_path=") as connection:
         return {f.name: sorted(connection.execute(f.call(), ["dem"]), key=str) for f in FUNCTIONS}
+
+
+def load_with_rasters(dem, url):
+    succeed("load", dem, "--min-area", 300, "--url", url)
+    with topostore.connect(url) as store:
+        with_rasters(store.terrain("dem"))
 
 
 def succeed(*arguments):
@@ -54,7 +60,7 @@ def url(server_url, dem):
                 GRANT INSERT ON {POSTGIS}.spatial_ref_sys TO {role};
                 GRANT CREATE ON DATABASE {make_url(url).database} TO {role}""",
         )
-        succeed("load", dem, "--min-area", 300, "--url", url)
+        load_with_rasters(dem, url)
         yield url
 
 
@@ -64,7 +70,7 @@ def admin(url, server_url):
 
 
 def test_every_function_answers_as_on_a_plain_server(url, dem, fresh_database_url):
-    succeed("load", dem, "--min-area", 300, "--url", fresh_database_url)
+    load_with_rasters(dem, fresh_database_url)
     assert digests(url, "dem") == digests(fresh_database_url, "dem")
     found = answers(url)
     assert not any(map(is_nothing, found.values()))

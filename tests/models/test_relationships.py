@@ -1,5 +1,6 @@
 """Relationships and hybrids, held against the geometry and against SQL."""
 
+import numpy as np
 import pytest
 import shapely
 from sqlalchemy import func, inspect, select
@@ -22,11 +23,13 @@ from topostore.models import (
     UnitOutlet,
 )
 
+STEERING = (models.FillTile, models.River, models.Sink, models.Wall)
 PARTS = [
     model
     for name in models.__all__
     if hasattr(model := getattr(models, name), "terrain_id")
-    and not name.startswith(("Unit", "BridgeTile", "Coast", "Void"))
+    and not name.startswith(("Unit", "BridgeTile", "Coast", "OverviewTile", "Void"))
+    and model not in STEERING
 ]
 
 
@@ -58,6 +61,17 @@ def ends(line):
 
 def place(node):
     return node.shape.coords[0][:2]
+
+
+def test_the_models_of_what_steers_water(load, session):
+    z = np.add.outer(np.arange(9.0), np.arange(9.0))
+    z[4, 4] = -5
+    river, wall = (shapely.LineString([(x, 0.5), (x, 8.5)]) for x in (0.5, 7.5))
+    terrain = load(z, "thalwegs", sinks=shapely.Point(4.5, 4.5), rivers=river, walls=wall)
+    _, river_row, sink, wall_row = (
+        session.scalars(select(model).filter_by(terrain_id=terrain.id)).one() for model in STEERING
+    )
+    assert (river_row.shape, wall_row.shape, sink.rows, sink.columns) == (river, wall, [4], [4])
 
 
 @pytest.mark.parametrize("model", PARTS, ids=lambda model: model.__name__)

@@ -58,9 +58,7 @@ def check_values(made, rain, cover, query, cells):
     np.testing.assert_allclose(rows, expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize(
-    "kind", slow_but(KINDS, "every", "nothing", "culverts", "degrees", "four", "rotated")
-)
+@pytest.mark.parametrize("kind", slow_but(KINDS, "nothing", "culverts", "degrees", "four"))
 def test_every_cell_has_the_values_of_a_walk(kind, rained, query):
     made, rain, cover = rained(kind)
     check_values(made, rain, cover, query, list(made.below))
@@ -88,7 +86,8 @@ def test_every_reach_has_the_values_of_its_cells(kind, factor, rained, query):
 
 @pytest.mark.parametrize(
     ("file", "cells"),
-    [("usgs_st_helens_crater_10m.tif", 3), ("usgs_st_helens_crater_10m.tif", 5000)]
+    [("usgs_st_helens_crater_10m.tif", 5000)]
+    + [pytest.param("usgs_st_helens_crater_10m.tif", 3, marks=slow)]
     + [pytest.param("eno_geographic_10m.tif", n, marks=slow) for n in (20, 2000)],
 )
 def test_sampled_cells_of_a_real_dem_at_any_detail(file, cells, load, query):

@@ -100,9 +100,7 @@ def check_stats(made, query, cells, threshold=None):
         assert made.on_grid(row.centroid).coords[0] == pytest.approx(centre, abs=1e-4)
 
 
-@pytest.mark.parametrize(
-    "kind", slow_but(KINDS, "every", "ties", "culverts", "degrees", "four", "oblong")
-)
+@pytest.mark.parametrize("kind", slow_but(KINDS, "ties", "culverts", "degrees", "four"))
 def test_every_cell_has_the_stats_of_a_walk(kind, drained, query):
     made = drained(kind)
     check_stats(made, query, list(made.below))

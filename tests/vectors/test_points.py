@@ -130,7 +130,7 @@ def test_a_vector_file(tmp_path):
     frame = geopandas.GeoDataFrame({"area": [1.5, 2, 3, 4]}, geometry=shapes, crs=26910)
     frame.to_file(tmp_path / "gauges.gpkg")
     found = read_points(tmp_path / "gauges.gpkg")
-    assert found.points == [(1, 1, 2, {"area": 1.5}), (3, 4, 5, {"area": 3})]
+    assert found.points == [(1, 1, 2, {"area": 1.5}, None), (3, 4, 5, {"area": 3}, None)]
     assert [problem.line for problem in found.problems] == [2, 4]
     assert found.crs.to_epsg() == 26910
 

@@ -48,7 +48,7 @@ def test_titles_margins_dates_and_angles_that_became_durations(tmp_path):
     ]
     found = read_points(save(tmp_path / "a.xlsx", Gauges=rows))
     attributes = {"site": 3538000, "lon": "84°15'W", "lat": "36:07:30", "since": "1999-02-01"}
-    assert found.points == [(4, -84.25, 36.125, attributes)]
+    assert found.points == [(4, -84.25, 36.125, attributes, None)]
     assert [problem.line for problem in found.problems] == [5]
 
 

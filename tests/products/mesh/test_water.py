@@ -96,7 +96,7 @@ def test_rough_ground_with_voids_holds_water(seed, random_terrain):
     assert mesh.held > 0.95
 
 
-@pytest.mark.parametrize("with_culverts", [False, True])
+@pytest.mark.parametrize("with_culverts", [False, pytest.param(True, marks=slow)])
 def test_the_default_mesh_holds_the_ponds_behind_a_road(with_culverts, real_terrain):
     culverts = {"culverts": shared(QUEBEC).with_suffix(".culverts.gpkg")} if with_culverts else {}
     terrain = real_terrain(QUEBEC, **culverts)
