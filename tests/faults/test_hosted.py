@@ -28,7 +28,13 @@ HEIGHTS = random_heights(0, (25, 25))
 def answers(url):
     """Of every function that reads a terrain, in a session that finds nothing by itself."""
     with psycopg.connect(url, options="-c search_path=") as connection:
-        return {f.name: sorted(connection.execute(f.call(), ["dem"]), key=str) for f in FUNCTIONS}
+        found = {f.name: connection.execute(f.call(), ["dem"]).fetchall() for f in FUNCTIONS}
+    return {name: sorted(map(rounded, rows), key=str) for name, rows in found.items()}
+
+
+def rounded(row):
+    """The plan decides the order of a sum, and so its last bit."""
+    return tuple(float(f"{value:.10g}") if isinstance(value, float) else value for value in row)
 
 
 def load_with_rasters(dem, url):
