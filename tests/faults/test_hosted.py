@@ -38,7 +38,7 @@ def rounded(row):
 
 
 def load_with_rasters(dem, url):
-    succeed("load", dem, "--min-area", 300, "--url", url)
+    succeed("load", dem, "--replace", "--min-area", 300, "--url", url)
     with topostore.connect(url) as store:
         with_rasters(store.terrain("dem"))
 
@@ -139,7 +139,7 @@ def test_dump_and_restore_under_another_name_and_owner(url, dem, server_url, tmp
                            JOIN {POSTGIS}.spatial_ref_sys USING (srid)
                            WHERE f_table_schema = 'topo_dem' ORDER BY 1"""
         assert execute(copy, placed_layer) == execute(url, placed_layer) != []
-        succeed("load", dem, "--replace", "--min-area", 300, "--url", copy)
+        load_with_rasters(dem, copy)
         assert digests(copy, "dem") == digests(url, "dem")
 
 
