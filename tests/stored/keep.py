@@ -11,7 +11,7 @@ from psycopg.sql import SQL, Identifier
 
 import topostore
 from tests.databases import temporary_server
-from tests.landscapes import UTM, placed, random_heights
+from tests.landscapes import UTM, placed, random_heights, with_rasters
 from topostore.server.binaries import find_binaries
 from topostore.store.schema import latest_revision
 
@@ -29,6 +29,8 @@ _QUESTIONS = [
     "SELECT ST_Area(topo.surface_basin('kept', 1))",
     f"SELECT topo.region_drainage_area('halves', {_POINT})",
     "SELECT id, strahler FROM topo_kept.rivers",
+    f"SELECT round(z_mean::numeric, 4)::float8 FROM topo.basin_stats('kept', {_POINT})",
+    f"SELECT round(mean::numeric, 4)::float8 FROM topo.basin_value('kept', 'rain', {_POINT})",
 ]
 _COLUMNS = r"""
 SELECT relname, array_agg(attname::text ORDER BY attnum)
@@ -53,7 +55,7 @@ def _fill(store, folder):
     dem = save(folder / "kept.tif", random_heights(1, (14, 16)).astype("f4"), placed(14), UTM)
     culvert = shapely.LineString([(500_015, 5_000_025), (500_055, 5_000_025)])
     terrain = store.load(dem, min_area=400, culverts=[culvert])
-    terrain.flood(0.05)
+    with_rasters(terrain).flood(0.05)
     terrain.mesh(spacing=40, max_size=80)
     terrain.save_layer("rivers", "thalwegs", 800)
     halves = [shapely.box(x, 5_000_000, x + 80, 5_000_140) for x in (500_000, 500_080)]
