@@ -21,7 +21,7 @@ _WAITING_BYTES, _WAITING_BYTES_PER_CELL = 16 << 20, 4
 _WAITING_PARTS_BYTES = 96 << 20
 _BUSY_CORES = 2  # extraction and the first writer
 _SETTINGS = {
-    "default_toast_compression": "lz4",
+    "default_toast_compression": "pglz",  # A build without LZ4 may have to read or upgrade it.
     "default_statistics_target": "20",
     "max_parallel_maintenance_workers": "0",
     "backend_flush_after": "2MB",  # or the commit would wait for all of it to reach the disk
