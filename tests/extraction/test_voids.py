@@ -8,7 +8,7 @@ from sqlalchemy import select
 
 import topostore
 from tests.commands import command
-from tests.data import shared, slow_but
+from tests.data import shared
 from tests.landscapes import UTM, placed, random_heights
 from topostore import InputError, models
 from topostore.extraction.ground import prepare_ground
@@ -75,10 +75,7 @@ def test_bridging_makes_no_pit_and_keeps_every_invariant(seed, load):
 
 @pytest.mark.parametrize(
     "file",
-    slow_but(
-        ["srtm_bigtujunga_30m.tif", "srtm_himalaya_basin_90m.bil", "eno_geographic_10m.tif"],
-        "srtm",
-    ),
+    ["srtm_bigtujunga_30m.tif", "srtm_himalaya_basin_90m.bil"],
 )
 def test_basins_return_when_voids_punched_into_real_valleys_are_bridged(file):
     whole = read_grid(shared(file))

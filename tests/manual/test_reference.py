@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -27,6 +28,11 @@ UNITS = {
     r"\w+_volume": "m³",
     r"(\w+_)?(radius|level)|m.._depth|stages?|runoff|spacing|(cell|max)_size": r"\b(in m|metres)\b",
 }
+
+
+needs_help_of_arguments = pytest.mark.skipif(
+    version("typer").startswith("0.16."), reason="Typer 0.16 loses it under a new Click"
+)
 
 
 def is_prose(text):
@@ -65,6 +71,7 @@ def test_every_type_of_result_is_exported():
     assert results - set(topostore.__all__) - {"Session"} == set()
 
 
+@needs_help_of_arguments
 def test_each_commands_help_is_sentences_with_an_example_that_parses():
     every = dict(commands())
     for path, one in every.items():
@@ -92,6 +99,7 @@ def test_no_message_names_a_file_that_the_wheel_lacks():
 
 
 @pytest.mark.parametrize("name", PAGES)
+@needs_help_of_arguments
 def test_the_reference_is_current(name):
     is_current = (FOLDER / name).read_text(encoding="utf-8") == PAGES[name]()
     assert is_current, "Run: python -m docs.generate"

@@ -83,9 +83,10 @@ class Windows:
     def _column(self, table: str, value: SQL, dtype: Any) -> NDArray[Any]:
         query = SQL("SELECT {} FROM {} WHERE terrain_id = %s ORDER BY id")
         with self.connection.cursor(table, binary=True) as cursor:
-            cursor.itersize = _BATCH
             cursor.execute(query.format(value, self._table(table)), [self.terrain.id])
-            return np.fromiter((one for (one,) in cursor), dtype)
+            # Iterating over the cursor of psycopg 3.3.0 stops early.
+            batches = iter(lambda: cursor.fetchmany(_BATCH), [])
+            return np.fromiter((one for batch in batches for (one,) in batch), dtype)
 
     def _table(self, name: str) -> Identifier:
         return self.tables.get(name, Identifier("topo", name))
